@@ -1,0 +1,270 @@
+"""Pictures to `.jicd` files and back, with any codec."""
+
+import math
+import numbers
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from jicd import container
+from jicd import quality as scale
+from jicd.codec import CODECS, Codec, Coded, Layout, Options, Target, codec_name, open_codec
+from jicd.coding import alpha as alpha_coding
+from jicd.container import LAYERS, Container, Header
+from jicd.errors import JicdError, unknown
+from jicd.files import PathLike
+from jicd.pixels import (
+    Pixels,
+    as_planes,
+    check_pixels,
+    depth_of,
+    from_planes,
+    split_alpha,
+    with_alpha,
+)
+
+if TYPE_CHECKING:
+    from torch import nn
+
+T = TypeVar("T")
+
+RATE_TOLERANCE = 0.03
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `encode` that decide the rate and the layers. Making one checks them."""
+
+    quality: float | None = None
+    bpp: float | None = None
+    keep: str | None = None
+    noise_bpp: float | None = None
+    max_error: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.quality is not None and self.bpp is not None:
+            raise JicdError("give a quality or a bpp, not both.")
+        _check_number("quality", self.quality, scale.LOWEST, scale.HIGHEST)
+        _check_number("bpp", self.bpp, 0, 1000)
+        _check_number("noise bpp", self.noise_bpp, 0, 1000)
+        _check_number("max error", self.max_error, 0, 65535, numbers.Integral)
+        if self.richest not in LAYERS:
+            raise unknown("layer to keep", str(self.keep), LAYERS)
+        if self.noise_bpp is not None and self.richest != "noisy":
+            raise JicdError(f"a noise bpp goes with --keep noisy, not with '{self.richest}'.")
+        if self.max_error is not None and self.richest != "exact":
+            raise JicdError(f"a max error goes with --keep exact, not with '{self.richest}'.")
+
+    @property
+    def richest(self) -> str:
+        """The last layer of the file."""
+        if self.keep is not None:
+            return self.keep
+        if self.max_error is not None:
+            return "exact"
+        return "denoised" if self.noise_bpp is None else "noisy"
+
+
+def _check_number(
+    name: str, value: Any, low: float, high: float, kind: type = numbers.Real
+) -> None:
+    if value is not None and not (isinstance(value, kind) and low <= value <= high):
+        what = "a whole number" if kind is numbers.Integral else "a number"
+        raise JicdError(f"the {name} must be {what} from {low:g} to {high:g}, not {value!r}.")
+
+
+class Encoder:
+    """A codec, loaded once for any number of pictures."""
+
+    def __init__(self, codec: str = "compact", options: Options | None = None):
+        if codec in CODECS and CODECS[codec].number is None:
+            raise JicdError(f"{codec} has a file format of its own, and is only for `jicd eval`.")
+        self.name, self.codec = codec, open_codec(codec, options)
+
+    def check(self, request: Request) -> None:
+        if request.richest == "noisy" and not self.codec.has_noise_layer:
+            raise JicdError(f"{self.name} has no 'noisy' layer. Use --keep exact.")
+
+    def encode(
+        self, pixels: Pixels, request: Request, metadata: Mapping[str, bytes] | None = None
+    ) -> bytes:
+        """`metadata` may hold the chunks `exif` and `icc`."""
+        self.check(request)
+        colour, alpha = split_alpha(as_planes(check_pixels(pixels)))
+        header = Header(
+            CODECS[self.name].number or 0,
+            width=pixels.shape[1],
+            height=pixels.shape[0],
+            channels=pixels.shape[2] if pixels.ndim == 3 else 0,
+            dtype=pixels.dtype.name,
+            depth=depth_of(colour),
+            model=self.codec.model,
+        )
+        layout, chunks = layout_of(header), dict(metadata or {})
+        if alpha is not None:
+            chunks["alpha"] = alpha_coding.encode(alpha)
+
+        coded = self._base(colour, layout, request, len(container.pack(Container(header, chunks))))
+        chunks["denoised"] = coded.payload
+        if request.richest == "noisy":
+            chunks["noisy"] = self._noise(colour, coded, layout, request.noise_bpp)
+        elif request.richest == "exact":
+            from jicd.coding import exact
+
+            base = self.codec.decode(coded, layout) if self.codec.reproducible else None
+            chunks["exact"] = exact.encode(colour, base, layout, int(request.max_error or 0))
+        return container.pack(Container(replace(header, quality=coded.quality), chunks))
+
+    def _base(self, colour: Pixels, layout: Layout, request: Request, overhead: int) -> Coded:
+        if request.bpp is None:
+            quality = scale.DEFAULT if request.quality is None else float(request.quality)
+            return self.codec.encode(colour, layout, Target(quality))
+
+        def attempt(size: int) -> tuple[Coded, int]:
+            coded = self.codec.encode(colour, layout, Target(size=size))
+            return coded, len(coded.payload)
+
+        return _meet_rate(attempt, request.bpp, layout, overhead, "the picture")
+
+    def _noise(self, colour: Pixels, coded: Coded, layout: Layout, bpp: float | None) -> bytes:
+        if bpp is None:
+            return self.codec.encode_noise(colour, coded, layout, None)
+
+        def attempt(size: int) -> tuple[bytes, int]:
+            payload = self.codec.encode_noise(colour, coded, layout, size)
+            return payload, len(payload)
+
+        return _meet_rate(attempt, bpp, layout, 0, "its noise")
+
+
+def _meet_rate(
+    attempt: Callable[[int], tuple[T, int]], bpp: float, layout: Layout, overhead: int, what: str
+) -> T:
+    """The result whose chunk, with `overhead` bytes beside it, takes `bpp`; or what is in reach."""
+
+    def rate(length: int) -> float:
+        return 8 * (overhead + container.chunk_bytes(length)) / layout.pixels
+
+    room = max(math.floor(bpp * layout.pixels / 8) - overhead, 0)
+    result, length = attempt(max(2 * room - container.chunk_bytes(room), 0))
+    if abs(rate(length) - bpp) <= RATE_TOLERANCE * bpp:
+        return result
+    raw = layout.pixels * layout.channels * layout.depth // 8
+    low, high = (rate(attempt(size)[1]) for size in (0, 2 * raw + 1024))
+    gap = f", and the nearest is {rate(length):.3g}" if low < bpp < high else ""
+    raise JicdError(
+        f"{bpp:g} bpp is out of reach: {what} can take {low:.3g} to {high:.3g} bpp{gap}."
+    )
+
+
+def layout_of(header: Header) -> Layout:
+    channels = 3 if header.channels >= 3 else 1
+    return Layout(header.height, header.width, channels, header.depth, header.dtype)
+
+
+class Decoder:
+    """Decodes any number of files, and loads each codec that they need once."""
+
+    def __init__(self, options: Options | None = None):
+        self.options = options or Options()
+        self._codecs: dict[str, Codec] = {}
+
+    def decode(self, file: Container, layer: str | None = None) -> Pixels:
+        if layer is not None and layer not in LAYERS:
+            raise unknown("layer", str(layer), LAYERS)
+        if layer is None or (layer == "noisy" and "exact" in file.layers):
+            layer = file.layers[-1]
+        header, payload = file.header, file.layer(layer)
+        codec, layout = self._codec(header), layout_of(header)
+        coded = Coded(file.layer("denoised"), header.quality)
+
+        if layer == "denoised":
+            colour = codec.decode(coded, layout)
+        elif layer == "noisy":
+            colour = codec.decode_noise(coded, payload, layout)
+        else:
+            from jicd.coding import exact
+
+            base = codec.decode(coded, layout) if codec.reproducible else None
+            colour = exact.decode(payload, base, layout)
+        alpha = alpha_coding.decode(file.chunks["alpha"], layout) if header.has_alpha else None
+        return from_planes(with_alpha(colour, alpha), 3 if header.channels else 2)
+
+    def _codec(self, header: Header) -> Codec:
+        name = codec_name(header.codec)
+        if name not in self._codecs:
+            self._codecs[name] = open_codec(name, self.options)
+        codec = self._codecs[name]
+        if codec.model != header.model:
+            raise JicdError(
+                f"it was made with the model {header.model}, not {codec.model}. "
+                "Pass that model with --checkpoint."
+            )
+        return codec
+
+
+def options_of(
+    checkpoint: PathLike | None, device: str, settings: Mapping[str, Any] | None = None
+) -> Options:
+    return Options(
+        settings or {}, None if checkpoint is None else os.fspath(checkpoint), str(device)
+    )
+
+
+def encode(
+    pixels: Pixels,
+    codec: str = "compact",
+    *,
+    quality: float | None = None,
+    bpp: float | None = None,
+    keep: str | None = None,
+    noise_bpp: float | None = None,
+    max_error: int | None = None,
+    checkpoint: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    device: str = "cpu",
+) -> bytes:
+    """Compress a picture to the bytes of a `.jicd` file.
+
+    Args:
+        pixels: `uint8` or `uint16`, shaped (H, W) or (H, W, C).
+        codec: A learned, wavelet or satellite codec.
+        quality: From 1 to 8, and 4 by default.
+        bpp: In place of a quality, the bits per pixel of the file with only its base layer.
+        keep: The richest layer: `denoised`, `noisy` or `exact`. It is `denoised` unless
+            `noise_bpp` or `max_error` implies another.
+        noise_bpp: The bits per pixel of the `noisy` layer, and 2 by default.
+        max_error: How far a sample of the `exact` layer may be from the input, and 0 by default.
+        checkpoint: Weights from `jicd export`, in place of the shipped ones.
+        settings: The codec's own settings, as `--set` gives them.
+        device: Where a learned codec runs.
+    """
+    request = Request(quality, bpp, keep, noise_bpp, max_error)
+    check_pixels(pixels)
+    return Encoder(codec, options_of(checkpoint, device, settings)).encode(pixels, request)
+
+
+def decode(
+    data: bytes,
+    layer: str | None = None,
+    *,
+    checkpoint: PathLike | None = None,
+    device: str = "cpu",
+) -> Pixels:
+    """The pixels of a `.jicd` file, with the type and shape that were encoded.
+
+    Args:
+        data: The file's bytes.
+        layer: `denoised`, `noisy` or `exact`; by default the richest that the file holds.
+        checkpoint: The weights that made the file, unless they are the shipped ones.
+        device: Where a learned codec runs.
+    """
+    return Decoder(options_of(checkpoint, device)).decode(container.unpack(data), layer)
+
+
+def load(name_or_path: PathLike = "compact") -> "nn.Module":
+    """A trained network, with CompressAI's `forward`, `compress` and `decompress`."""
+    from jicd.coding.learned import load_model
+
+    return load_model(name_or_path)

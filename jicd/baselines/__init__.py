@@ -1,0 +1,1 @@
+"""The codecs and restorers that the learned ones are compared with."""

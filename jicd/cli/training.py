@@ -1,0 +1,43 @@
+"""`train` and `export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Context, Option, Typer
+
+from jicd.cli.options import Force, Output
+from jicd.files import check_writable, write_bytes
+
+commands = Typer()
+
+
+@commands.command(
+    context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
+    add_help_option=False,
+)
+def train(context: Context) -> None:
+    """Train a model: `jicd train fit --config FILE`."""
+    from jicd.training import command
+
+    command.train(context.args)
+
+
+@commands.command()
+def export(
+    checkpoint: Annotated[Path, Argument(help="A run's last.ckpt.")],
+    output: Output,
+    name: Annotated[
+        str | None, Option(help="Stands in every file that it makes. By default, OUT's name.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Turn a training checkpoint into a codec checkpoint."""
+    check_writable(output, force)
+    from jicd.training.export import export_checkpoint, name_from
+
+    exported = export_checkpoint(checkpoint, name_from(output) if name is None else name)
+    data = exported.to_bytes()
+    write_bytes(output, data, force)
+    print(
+        f"{output}: {exported.model}, {len(data):,} bytes, {exported.card.pixels_seen:,} pixels seen"
+    )

@@ -1,0 +1,28 @@
+"""The one exception that jicd raises on purpose, and the pieces of its messages."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class JicdError(Exception):
+    """An expected failure. Its message is one line: the cause and, if there is one, the way out."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> JicdError:
+    """The error for a name that is not among `known`, with the nearest one if it looks misspelt."""
+    names = list(known)
+    if nearest := difflib.get_close_matches(name.lower(), names, n=1):
+        return JicdError(f"unknown {kind} '{name}'. Did you mean '{nearest[0]}'?")
+    return JicdError(f"unknown {kind} '{name}' (known: {', '.join(names) or 'none'}).")
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Put `subject`, usually a path, before the message of any `JicdError` that lacks it."""
+    try:
+        yield
+    except JicdError as error:
+        if str(error).startswith(f"{subject}: "):
+            raise
+        raise JicdError(f"{subject}: {error}") from error

@@ -1,0 +1,1 @@
+"""One harness for every codec: metrics, curves, BD-rate and the report."""

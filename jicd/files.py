@@ -1,0 +1,53 @@
+"""Reading files, and writing them whole or not at all."""
+
+import os
+import secrets
+from pathlib import Path
+
+from jicd.errors import JicdError
+
+PathLike = str | os.PathLike[str]
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise JicdError(f"{path}: cannot read it: {_cause(error)}.") from error
+
+
+def check_writable(path: PathLike, force: bool = False) -> None:
+    """Refuse `path` before any work is spent on what would go there."""
+    target = Path(path)
+    if os.path.isdir(target):
+        raise JicdError(f"{path}: is a folder. Name a file.")
+    if os.path.lexists(target) and not force:
+        raise JicdError(f"{path}: exists already. Pass --force to overwrite it.")
+    if not os.path.isdir(target.parent):
+        raise JicdError(f"{path}: the folder {target.parent} does not exist.")
+
+
+def write_bytes(path: PathLike, data: bytes, force: bool = False) -> None:
+    """Write beside `path` and rename, so that a full disk or Ctrl-C leaves nothing behind."""
+    check_writable(path, force)
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".jicd-{secrets.token_hex(6)}.partial")
+    try:
+        if target.exists() and not target.is_file():  # A pipe or a device cannot be replaced.
+            target.write_bytes(data)
+            return
+        with partial.open("xb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        check_writable(path, force)
+        partial.replace(target)
+    except OSError as error:
+        raise JicdError(f"{path}: cannot write it: {_cause(error)}.") from error
+    finally:
+        if os.path.lexists(partial):
+            partial.unlink()
+
+
+def _cause(error: OSError) -> str:
+    return (error.strerror or str(error)).lower()
