@@ -1,0 +1,34 @@
+# The base layer of `compact`. docs/training.md gives the whole recipe.
+seed_everything: 0
+model:
+  architecture: compact
+  loss:
+    class_path: jicd.training.losses.BaseLayerLoss
+    init_args: {side_weight: 0.5, side_steps: 20000}
+  optimisation:
+    method: soap
+    rate: 1.5e-3
+    betas: [0.95, 0.99]
+    weight_decay: 0.01
+    warm_up: 30
+data:
+  crop: 128
+  batch_size: 8
+  batches_per_epoch: 500
+  noise:
+    awgn:10-55: 0.56
+    awgn:0-12: 0.08
+    none: 0.08
+    practical: 0.11
+    poisson-gaussian:0.02,0.0005: 0.02
+    camera:1.5-12: 0.12
+    demosaiced:2-20: 0.03
+  augmentation: {rescale: 0.4, recolour: 0.3, grey: 0.07}
+  validation_noise: [awgn:15, awgn:25, awgn:50, practical, camera:6, none]
+trainer:
+  default_root_dir: runs/compact
+  max_epochs: -1
+  log_every_n_steps: 25
+  callbacks:
+    - class_path: lightning.pytorch.callbacks.EMAWeightAveraging
+      init_args: {decay: 0.98, update_every_n_steps: 4, use_buffers: false}

@@ -1,0 +1,162 @@
+"""The base layer of `compact`: a noisy picture in, a small latent, the clean picture out.
+
+    x ─ shrinkage ─ g_a ─ y ─────────────┐
+                          └ h_a ─ z ─ h_s ─ context ─ ŷ ─ g_s ─ x̂
+
+One set of weights serves every quality, through a quantisation step for each channel.
+"""
+
+import math
+from dataclasses import dataclass
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from jicd.models.bases import feature_scales, regrouping
+from jicd.models.blocks import LEAK, Conv, FromBands, ToBands, Up, blocks, channels, exp2
+from jicd.models.entropy import CHECKERBOARD, QUARTERS, Context, Hyperprior, Source
+from jicd.models.shrinkage import BANDS, Shrinkage
+from jicd.quality import DEFAULT_LAMBDA, LEVELS
+
+TRAINED_LEVELS = (LEVELS[0] - 0.6, LEVELS[-1] + 0.2)
+"""Beyond these the networks see the nearest end, and only the step goes on changing."""
+
+
+@dataclass(frozen=True)
+class BaseShape:
+    """Widths in channels and depths in blocks. *Fine* is 1/4 resolution, and the latent's is 1/8."""
+
+    gate_widths: tuple[int, int, int] = (64, 96, 96)
+    gate_depths: tuple[int, int, int] = (1, 1, 2)
+    fine: int = 64
+    analysis_depths: tuple[int, int] = (2, 2)
+    """At 1/4, and at 1/8."""
+    groups: tuple[int, int, int] = (8, 24, 64)
+    """The latent's channels, in the order of coding."""
+    side: int = 32
+    state: int = 96
+    context_hidden: int = 48
+    synthesis_depths: tuple[int, int] = (2, 2)
+    """At 1/8, and at 1/4."""
+
+    @property
+    def latent(self) -> int:
+        return sum(self.groups)
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A quality as the networks see it. The first axis of each tensor is the batch."""
+
+    position: Tensor
+    """About −1 to 1 over the quality scale."""
+    log_step: Tensor
+    step: Tensor
+
+
+class DeadZone(nn.Module):
+    """Shrinks the values whose neighbourhood is too faint, in steps, to be worth its bits."""
+
+    def __init__(self, width: int, hidden: int):
+        super().__init__()
+        self.read = nn.Conv2d(width, hidden, 3, padding=1)
+        self.position = nn.Parameter(torch.zeros(hidden))
+        self.keep = Conv(hidden, width, gain=0.1)
+
+    def forward(self, y: Tensor, rate: Rate) -> Tensor:
+        size = torch.log1p((2 * y / rate.step).square())
+        hidden = F.leaky_relu(self.read(size / 2) + rate.position * channels(self.position), LEAK)
+        return y * torch.sigmoid(1.5 + 2 * size + 4 * self.keep(hidden))
+
+
+class Analysis(nn.Module):
+    """g_a. It starts as shrinkage followed by the strongest coefficients of an 8×8 DCT."""
+
+    def __init__(self, shape: BaseShape):
+        super().__init__()
+        self.to_bands, self.from_bands = ToBands(4), FromBands(4)
+        self.shrinkage = Shrinkage(shape.gate_widths, shape.gate_depths)
+        self.merge = Conv(2 * BANDS + shape.gate_widths[0], shape.fine, gain=0.3)
+        self.fine = blocks(shape.fine, shape.analysis_depths[0])
+        self.down = Conv(shape.fine, shape.latent, 4, 2, gain=0.02)
+        self.coarse = blocks(shape.latent, shape.analysis_depths[1])
+        self.dead_zones = nn.ModuleList(DeadZone(shape.latent, 48) for _ in self.coarse)
+        with torch.no_grad():
+            self.merge.weight[:BANDS] = torch.eye(BANDS, self.merge.in_channels)[..., None, None]
+            self.down.weight[:, :BANDS] = F.pad(regrouping()[: shape.latent], (1, 1, 1, 1))
+
+    def denoise(self, x: Tensor) -> Tensor:
+        """Features at 1/4 resolution. No quality enters, so a search for a rate runs this once."""
+        bands = self.to_bands(x - 0.5)
+        cleaner, features = self.shrinkage(bands)
+        return self.fine(self.merge(torch.cat([cleaner, bands - cleaner, features], dim=1)))
+
+    def estimate(self, features: Tensor) -> Tensor:
+        """The clean picture as the encoder sees it. Training asks this to be right, too."""
+        return self.from_bands(features[:, :BANDS]) + 0.5
+
+    def forward(self, features: Tensor, rate: Rate) -> Tensor:
+        y = self.down(features)
+        for dead_zone, block in zip(self.dead_zones, self.coarse, strict=True):
+            y = block(dead_zone(y, rate))
+        return y
+
+
+class Synthesis(nn.Module):
+    """g_s. It starts as the inverse DCT, and also reads the context model's last state."""
+
+    def __init__(self, shape: BaseShape):
+        super().__init__()
+        self.read_state = Conv(shape.state, shape.latent, gain=0.02)
+        self.coarse = blocks(shape.latent, shape.synthesis_depths[0])
+        self.up = Up(shape.latent, shape.fine, gain=0.3)
+        self.fine = blocks(shape.fine, shape.synthesis_depths[1])
+        self.out = Conv(shape.fine, BANDS, 3, gain=0)
+        self.from_bands = FromBands(4)
+        inverse = torch.linalg.inv(regrouping().permute(0, 2, 3, 1).flatten(1))[:, : shape.latent]
+        with torch.no_grad():
+            self.up.conv.weight.view(4, shape.fine, -1)[:, :BANDS] = inverse.view(4, BANDS, -1)
+            self.out.weight[..., 1, 1] = torch.eye(BANDS, shape.fine)
+
+    def forward(self, y_hat: Tensor, state: Tensor) -> Tensor:
+        coarse = self.coarse(y_hat + self.read_state(state))
+        return self.from_bands(self.out(self.fine(self.up(coarse)))) + 0.5
+
+
+class BaseLayer(nn.Module):
+    def __init__(self, shape: BaseShape):
+        super().__init__()
+        self.g_a, self.g_s = Analysis(shape), Synthesis(shape)
+        self.hyperprior = Hyperprior(2 * shape.latent, shape.state, shape.side, shape.state)
+        orders = (QUARTERS, CHECKERBOARD, CHECKERBOARD)
+        groups = list(zip(shape.groups, orders, strict=True))
+        self.context = Context(groups, shape.state, shape.context_hidden)
+        self.position = nn.Parameter(0.3 * torch.randn(shape.state))
+
+        # At high rates, R + λ·D is least where an orthonormal step is √(18 / (λ ln 2)) levels.
+        scales = feature_scales(8)[: shape.latent]
+        step = math.sqrt(18 / (DEFAULT_LAMBDA * math.log(2))) / 255
+        self.log_step = nn.Parameter(torch.log2(step * scales))
+        self.log_step_slope = nn.Parameter(torch.full((shape.latent,), -0.5))
+        self.log_scale = nn.Parameter(torch.log2(scales / torch.arange(1, shape.latent + 1)))
+
+    def rate(self, level: Tensor) -> Rate:
+        """`level` is (N,): see `jicd.quality`."""
+        level = level.view(-1, 1, 1, 1)
+        trained = level.clamp(*TRAINED_LEVELS)
+        log_step = channels(self.log_step) + trained * channels(self.log_step_slope)
+        log_step = log_step - 0.5 * (level - trained)
+        return Rate(0.3 * trained, log_step, exp2(log_step))
+
+    def side(self, y: Tensor, rate: Rate) -> Tensor:
+        """z, before rounding."""
+        return self.hyperprior.h_a(torch.cat([y, torch.log1p((y / rate.step).square())], dim=1))
+
+    def latent(
+        self, z: Source, y: Source, rate: Rate, size: tuple[int, int]
+    ) -> tuple[Tensor, Tensor]:
+        """What `g_s` reads, from the symbols of a picture whose `size` is a multiple of 32."""
+        state = self.hyperprior(z, rate.position, (size[0] // 32, size[1] // 32))
+        state = state + rate.position * channels(self.position)
+        return self.context(y, state, rate.step, channels(self.log_scale) - rate.log_step)

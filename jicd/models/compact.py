@@ -1,0 +1,73 @@
+"""`compact`: the blind, variable-rate model that ships with jicd."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from jicd.models.base_layer import BaseLayer, BaseShape
+from jicd.models.entropy import Rounding
+from jicd.models.noise_layer import DEAD_ZONE, NoiseLayer, NoiseShape
+from jicd.quality import DEFAULT, level_of
+
+MULTIPLE = 32
+"""The networks take pictures whose sides are multiples of this."""
+
+
+@dataclass(frozen=True)
+class CompactShape:
+    base: BaseShape = field(default_factory=BaseShape)
+    noise: NoiseShape = field(default_factory=NoiseShape)
+
+
+def pad(x: Tensor, multiple: int = MULTIPLE) -> Tensor:
+    """Repeat the last row and column of (N, C, H, W) until both sides are multiples."""
+    rows, columns = -x.shape[2] % multiple, -x.shape[3] % multiple
+    return F.pad(x, (0, columns, 0, rows), mode="replicate") if rows or columns else x
+
+
+class Compact(nn.Module):
+    """A base layer that codes the denoised picture, and a layer that codes the rest given it.
+
+    Pictures are RGB in 0–1, shaped (N, 3, H, W). In training mode likelihoods are those of latents
+    under uniform noise; in evaluation mode, of the symbols that a file would hold.
+    """
+
+    def __init__(self, shape: CompactShape | None = None):
+        super().__init__()
+        self.shape = shape or CompactShape()
+        self.base = BaseLayer(self.shape.base)
+        self.noise = NoiseLayer(self.shape.noise)
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+    def forward(self, x: Tensor, quality: float = DEFAULT) -> dict[str, Any]:
+        """The denoised `x_hat` and the `likelihoods` of `y` and `z`, as in CompressAI."""
+        return self.forward_base(x, x.new_full((len(x),), level_of(quality)), self.training)
+
+    def forward_base(self, x: Tensor, level: Tensor, dithered: bool) -> dict[str, Any]:
+        """As `forward` with a level for each picture, and with the encoder's own `estimate`."""
+        height, width = x.shape[2:]
+        x, rate = pad(x), self.base.rate(level)
+        features = self.base.g_a.denoise(x)
+        latent = self.base.g_a(features, rate)
+        y, z = Rounding(latent), Rounding(self.base.side(latent, rate))
+        x_hat = self.base.g_s(*self.base.latent(z, y, rate, (x.shape[2], x.shape[3])))
+        return {
+            "x_hat": x_hat[..., :height, :width],
+            "estimate": self.base.g_a.estimate(features)[..., :height, :width],
+            "likelihoods": {"y": y.likelihoods(dithered), "z": z.likelihoods(dithered)},
+        }
+
+    def forward_noise(self, x: Tensor, base: Tensor, log_step: Tensor) -> dict[str, Any]:
+        """The noisy `x_hat` and its `likelihoods`, given the decoded `base`. `log_step` is (N,)."""
+        height, width = x.shape[2:]
+        x, base, log_step = pad(x), pad(base), log_step.view(-1, 1, 1, 1)
+        latent = self.noise.g_a(x, base, log_step)
+        y, z = Rounding(latent, DEAD_ZONE), Rounding(self.noise.side(latent))
+        x_hat = self.noise.g_s(*self.noise.latent(z, y, base, log_step), base, log_step)
+        return {
+            "x_hat": x_hat[..., :height, :width],
+            "likelihoods": {"y": y.likelihoods(False), "z": z.likelihoods(self.training)},
+        }

@@ -1,0 +1,1 @@
+"""Training on Lightning: data, losses, the module, and export to a codec checkpoint."""

@@ -1,0 +1,129 @@
+"""The data module: any folder of pictures, split by name into training and validation."""
+
+import hashlib
+import math
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from lightning import LightningDataModule
+from torch import Tensor
+from torch.utils.data import DataLoader, Sampler
+
+from jicd.errors import JicdError
+from jicd.images import find_pictures, read_image
+from jicd.pixels import as_planes, peak_of, split_alpha
+from jicd.training.crops import Augmentation, Crops, Example, NoiseMixture, ValidationCrops
+
+
+def split(root: Path, validation: int) -> tuple[list[Path], list[Path]]:
+    """Training and validation pictures. A hash of the name decides, so the split is stable."""
+    paths = sorted(
+        find_pictures(root),
+        key=lambda path: hashlib.sha256(path.relative_to(root).as_posix().encode()).digest(),
+    )
+    held = min(validation, math.ceil(len(paths) / 5), len(paths) - 1)
+    return paths[held:], paths[:held]
+
+
+def _load(path: Path, smallest: int) -> Tensor:
+    """8-bit colour planes, shaped (1 or 3, H, W) and mirrored until a crop fits."""
+    colour, _ = split_alpha(as_planes(read_image(path)))
+    if colour.dtype != np.uint8:
+        colour = np.rint(colour * (255 / peak_of(colour))).astype(np.uint8)
+    missing = [(0, max(smallest - length, 0)) for length in colour.shape[:2]]
+    return torch.from_numpy(np.pad(colour, [*missing, (0, 0)], "symmetric")).permute(2, 0, 1)
+
+
+class _Batches(Sampler[list[int]]):
+    """This rank's share of the endless stream, from the batch that training has reached."""
+
+    def __init__(self, done: Callable[[], int], length: int, size: int, rank: int, ranks: int):
+        self.done, self.length, self.size, self.rank, self.ranks = done, length, size, rank, ranks
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __iter__(self) -> Iterator[list[int]]:
+        done = self.done()
+        for batch in range(done, done + self.length):
+            first = (batch * self.ranks + self.rank) * self.size
+            yield list(range(first, first + self.size))
+
+
+class NoisyPictures(LightningDataModule):
+    def __init__(
+        self,
+        root: str,
+        noise: dict[str, float],
+        crop: int = 128,
+        batch_size: int = 8,
+        augmentation: Augmentation = Augmentation(),  # noqa: B008 (frozen)
+        batches_per_epoch: int | None = None,
+        validation_pictures: int = 12,
+        validation_crop: int = 256,
+        validation_noise: list[str] | None = None,
+        workers: int = 0,
+        seed: int = 0,
+    ):
+        """Crops of clean pictures, each with fresh noise. The pictures are held in memory.
+
+        Args:
+            root: A folder of clean pictures, searched at any depth.
+            noise: Noise specs, each with its share of the crops.
+            crop: The side of a training crop, in pixels.
+            batch_size: Crops in a batch, for each process.
+            augmentation: How crops are varied.
+            batches_per_epoch: By default, enough to draw one crop for each picture.
+            validation_pictures: How many are set aside, up to a fifth of all.
+            validation_crop: The side of the middle part of each that is coded.
+            validation_noise: Noise specs; by default, those of training.
+            workers: Processes that prepare crops.
+            seed: Of the crops and their noise.
+        """
+        super().__init__()
+        self.save_hyperparameters(logger=False, ignore=["root", "augmentation"])
+        self.root, self.augmentation = Path(root), augmentation
+        self.noise = NoiseMixture(noise)
+        self.validation_noise = NoiseMixture(dict.fromkeys(validation_noise or noise, 1.0))
+        if min(crop, batch_size, validation_crop) < 1:
+            raise JicdError("data.crop, data.validation_crop and data.batch_size must be positive.")
+        self.batches_done = 0
+        self._training: Sequence[Tensor] = []
+        self._validation: Sequence[Tensor] = []
+
+    def setup(self, stage: str) -> None:
+        training, validation = split(self.root, self.hparams["validation_pictures"])
+        self._training = [_load(path, self.hparams["crop"]) for path in training]
+        self._validation = [_load(path, self.hparams["validation_crop"]) for path in validation]
+
+    def train_dataloader(self) -> DataLoader[Example]:
+        settings, size = self.hparams, self.hparams["batch_size"]
+        rank, ranks = (
+            (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+        )
+        length = settings["batches_per_epoch"] or math.ceil(len(self._training) / (size * ranks))
+        crops = Crops(
+            self._training, settings["crop"], self.noise, self.augmentation, settings["seed"]
+        )
+        batches = _Batches(lambda: self.batches_done, length, size, rank, ranks)
+        return DataLoader(crops, batch_sampler=batches, num_workers=settings["workers"])
+
+    def val_dataloader(self) -> DataLoader[Example]:
+        size = self.hparams["validation_crop"]
+        return DataLoader(ValidationCrops(self._validation, size, self.validation_noise), 2)
+
+    def on_after_batch_transfer(self, batch: Example, dataloader_idx: int) -> Example:
+        if self.trainer and self.trainer.training:
+            self.batches_done += 1
+        for name in ("clean", "noisy"):
+            batch[name] = batch[name].contiguous(memory_format=torch.channels_last)
+        return batch
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"batches_done": self.batches_done}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.batches_done = state_dict["batches_done"]

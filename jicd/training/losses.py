@@ -1,0 +1,117 @@
+"""What training minimises: rate plus λ times distortion, for each layer of each model.
+
+Rates are in bits per pixel, and λ multiplies the mean squared error on the 0–255 scale.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from jicd.models.base_layer import TRAINED_LEVELS
+from jicd.models.noise_layer import TRAINED_LOG_STEPS
+from jicd.quality import DEFAULT_LAMBDA
+from jicd.training.crops import Example
+
+
+@dataclass(frozen=True)
+class Outcome:
+    loss: Tensor
+    figures: dict[str, Tensor]
+    """Means over the batch, for the curves."""
+    pictures: list[Tensor]
+    """What was decoded, to be shown beside the batch."""
+
+
+class Loss(ABC):
+    """A training objective for one kind of network."""
+
+    @abstractmethod
+    def __call__(self, network: Any, batch: Example, step: Tensor) -> Outcome:
+        """`step` counts the optimiser's steps. `network.training` is false in validation."""
+
+    def trained(self, network: Any) -> Iterator[nn.Parameter]:
+        """The parameters that this loss moves. All others are frozen."""
+        yield from network.parameters()
+
+
+def bits_per_pixel(likelihoods: Mapping[str, Tensor], pictures: Tensor) -> Tensor:
+    """For each picture (Ranjbar Alvar et al. 2022, eq. 10)."""
+    bits = torch.stack([-part.float().log2().sum(dim=(1, 2, 3)) for part in likelihoods.values()])
+    return bits.sum(dim=0) / (pictures.shape[2] * pictures.shape[3])
+
+
+def squared_error(decoded: Tensor, target: Tensor) -> Tensor:
+    """For each picture, on the 0–255 scale."""
+    return 255**2 * (decoded.float() - target).square().mean(dim=(1, 2, 3))
+
+
+def psnr(error: Tensor) -> Tensor:
+    return (10 * torch.log10(255**2 / (error.detach() + 1e-3))).mean()
+
+
+def _between(ends: tuple[float, float], draw: Tensor) -> Tensor:
+    return ends[0] + (ends[1] - ends[0]) * draw
+
+
+class BaseLayerLoss(Loss):
+    def __init__(self, side_weight: float = 0.3, side_steps: int = 20000, hard: bool = False):
+        """(R + λ·D) / √λ for the base layer of `compact`, with a λ for each crop.
+
+        Args:
+            side_weight: The weight of the error of the encoder's own estimate, relative to D.
+            side_steps: The steps over which that weight fades to a tenth.
+            hard: Count the bits of rounded symbols, as a file does. That gives the encoder no
+                gradient, so it is frozen, and the entropy model and the synthesis adapt.
+        """
+        self.side_weight, self.side_steps, self.hard = side_weight, side_steps, hard
+
+    def __call__(self, network: Any, batch: Example, step: Tensor) -> Outcome:
+        level = _between(TRAINED_LEVELS, batch["draw"])
+        coded = network.forward_base(batch["noisy"], level, network.training and not self.hard)
+        rate = bits_per_pixel(coded["likelihoods"], batch["noisy"])
+        error = squared_error(coded["x_hat"], batch["clean"])
+        side_error = squared_error(coded["estimate"], batch["clean"])
+
+        distortion = error
+        if network.training:
+            fade = (1 - step / self.side_steps).clamp(min=0.1)
+            distortion = error + self.side_weight * fade * side_error
+        loss = (rate + DEFAULT_LAMBDA * 2**level * distortion) * 2 ** (-level / 2)
+        figures = {"bpp": rate.mean(), "psnr": psnr(error), "estimate_psnr": psnr(side_error)}
+        return Outcome(loss.mean(), figures, [coded["x_hat"]])
+
+    def trained(self, network: Any) -> Iterator[nn.Parameter]:
+        encoder = ("g_a.", "hyperprior.h_a.", "log_step")
+        for name, parameter in network.base.named_parameters():
+            if not (self.hard and name.startswith(encoder)):
+                yield parameter
+
+
+class NoiseLayerLoss(Loss):
+    """R + λ·D for the enhancement layer of `compact`, on its frozen base.
+
+    Each crop gets a step from an eighth to four times its residual's standard deviation, which
+    spans rates from a tenth of a bit to about 15 bits a pixel, and the λ that suits that step.
+    """
+
+    def __call__(self, network: Any, batch: Example, step: Tensor) -> Outcome:
+        noisy, draw = batch["noisy"], batch["draw"]
+        with torch.no_grad():
+            level = _between(TRAINED_LEVELS, 89 * draw % 1)
+            base = network.forward_base(noisy, level, False)["x_hat"].clamp(0, 1)
+            spread = (noisy - base).square().mean(dim=(1, 2, 3)).log2() / 2
+            log_step = (spread + _between((-2.0, 2.5), draw)).clamp(*TRAINED_LOG_STEPS)
+        coded = network.forward_noise(noisy, base, log_step)
+        rate = bits_per_pixel(coded["likelihoods"], noisy)
+        error = squared_error(coded["x_hat"], noisy)
+        weight = 18 / math.log(2) / (255 * 2**log_step) ** 2
+        figures = {"bpp": rate.mean(), "psnr": psnr(error)}
+        return Outcome((rate + weight * error).mean(), figures, [base, coded["x_hat"]])
+
+    def trained(self, network: Any) -> Iterator[nn.Parameter]:
+        yield from network.noise.parameters()

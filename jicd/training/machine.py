@@ -1,0 +1,40 @@
+"""Settings that suit the machine at hand."""
+
+import ctypes
+import sys
+import time
+
+import torch
+from torch import nn
+
+
+def fastest_precision(accelerator: str) -> str:
+    """Lightning's name for the precision that trains fastest here.
+
+    Processors are timed, because bfloat16 is faster on some and many times slower on others.
+    """
+    if accelerator in ("auto", "gpu", "cuda") and torch.cuda.is_available():
+        return "bf16-mixed" if torch.cuda.is_bf16_supported(False) else "32-true"
+    return "bf16-mixed" if _seconds(half=True) < 0.8 * _seconds(half=False) else "32-true"
+
+
+def _seconds(half: bool) -> float:
+    with torch.random.fork_rng(devices=[]):
+        layer = nn.Conv2d(64, 64, 3, padding=1)
+        x = torch.randn(2, 32, 32, 64, requires_grad=True).permute(0, 3, 1, 2)
+    times = []
+    for _ in range(4):
+        start = time.perf_counter()
+        with torch.autocast("cpu", torch.bfloat16, enabled=half):
+            y = layer(x)
+        y.float().square().sum().backward()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each step's tensors back to the kernel, which must then zero them."""
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        trim_threshold, mmap_max = -1, -4
+        libc.mallopt(trim_threshold, 2**31 - 1)
+        libc.mallopt(mmap_max, 0)

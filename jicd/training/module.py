@@ -1,0 +1,109 @@
+"""The Lightning module that trains every model."""
+
+from dataclasses import asdict
+from typing import Any
+
+import torch
+from lightning import LightningModule
+from lightning.pytorch.loggers import TensorBoardLogger
+from torch import Tensor
+from torchvision.utils import make_grid
+
+from jicd import models, zoo
+from jicd.errors import about
+from jicd.training.crops import Example
+from jicd.training.losses import Loss, Outcome
+from jicd.training.optimisation import Optimisation
+
+
+class CodecTraining(LightningModule):
+    def __init__(
+        self,
+        architecture: str,
+        loss: Loss,
+        shape: dict[str, Any] | None = None,
+        optimisation: Optimisation = Optimisation(),  # noqa: B008 (frozen)
+        start_from: str | None = None,
+    ):
+        """A network, its loss and its optimiser.
+
+        Args:
+            architecture: The kind of network, such as compact.
+            loss: What to minimise.
+            shape: Widths and depths that differ from the architecture's own, or from start_from's.
+            optimisation: The optimiser and its schedule.
+            start_from: A codec checkpoint, or a shipped model's name, whose weights to start from.
+        """
+        super().__init__()
+        start = zoo.read(start_from) if start_from else None
+        self.architecture, self.loss, self.optimisation = architecture, loss, optimisation
+        self.network = models.build(architecture, shape or (start.card.shape if start else None))
+        if start:
+            with about(start_from):
+                start.load_into(self.network)
+        self.network.requires_grad_(False)
+        for parameter in loss.trained(self.network):
+            parameter.requires_grad_(True)
+
+        self.earlier_runs = start.card.history if start else []
+        self.run: dict[str, Any] = {}
+        """This run's config, commit and package versions, which the command line fills in."""
+        self.pixels_seen = 0
+        self.skipped_steps = 0
+        self._seed = torch.initial_seed()
+
+    def training_step(self, batch: Example, batch_idx: int) -> Tensor:
+        # Quantisation noise depends on the step and the rank alone, so a resumed run repeats it.
+        torch.manual_seed(hash((self._seed, self.global_step, batch_idx, self.global_rank)))
+        outcome = self.loss(self.network, batch, self._step_count())
+        self.pixels_seen += batch["noisy"][:, 0].numel() * self.trainer.world_size
+        self.log_dict(_named("train", outcome))
+        self.log_dict({"gigapixels": self.pixels_seen / 1e9, "skipped": float(self.skipped_steps)})
+        return outcome.loss
+
+    def validation_step(self, batch: Example, batch_idx: int) -> None:
+        outcome = self.loss(self.network, batch, self._step_count())
+        self.log_dict(_named("val", outcome), batch_size=len(batch["noisy"]), sync_dist=True)
+        if batch_idx < 2 and isinstance(self.logger, TensorBoardLogger):
+            rows = torch.stack([batch["noisy"], *outcome.pictures, batch["clean"]], dim=1)
+            grid = make_grid(rows.flatten(0, 1).float().clamp(0, 1), nrow=rows.shape[1])
+            self.logger.experiment.add_image(f"val/samples-{batch_idx}", grid, self.global_step)
+
+    def _step_count(self) -> Tensor:
+        return torch.tensor(float(self.global_step), device=self.device)
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return self.optimisation.optimiser(self.loss.trained(self.network))
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        """Set the rate, clip the gradients, and drop them if any is not finite."""
+        rate = self.optimisation.rate_at(self.global_step)
+        for group in optimizer.param_groups:
+            group["lr"] = rate
+        self.log("learning_rate", rate)
+        norm = torch.nn.utils.clip_grad_norm_(self.parameters(), self.optimisation.clip)
+        if norm.isfinite():
+            self.log("train/gradient_norm", norm)
+        else:
+            self.skipped_steps += 1
+            optimizer.zero_grad(set_to_none=True)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["jicd"] = {
+            "architecture": self.architecture,
+            "shape": asdict(self.network.shape),  # type: ignore[arg-type]
+            "history": [*self.earlier_runs, {**self.run, "pixels_seen": self.pixels_seen}],
+            "skipped_steps": self.skipped_steps,
+            "seed": self._seed,
+        }
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        saved = checkpoint["jicd"]
+        *self.earlier_runs, this_run = saved["history"]
+        self.pixels_seen = this_run["pixels_seen"]
+        self.skipped_steps, self._seed = saved["skipped_steps"], saved["seed"]
+
+
+def _named(stage: str, outcome: Outcome) -> dict[str, Tensor]:
+    figures = {"loss": outcome.loss, **outcome.figures}
+    return {f"{stage}/{name}": value.detach() for name, value in figures.items()}
