@@ -83,6 +83,9 @@ class Encoder:
         self.name, self.codec = codec, open_codec(codec, options)
 
     def check(self, request: Request) -> None:
+        rates = (request.quality, request.bpp, request.noise_bpp)
+        if self.codec.fixed_rate and any(rate is not None for rate in rates):
+            raise JicdError(f"the checkpoint sets the rate of {self.name}. Give no quality or bpp.")
         if request.richest == "noisy" and not self.codec.has_noise_layer:
             raise JicdError(f"{self.name} has no 'noisy' layer. Use --keep exact.")
 

@@ -98,6 +98,9 @@ class Codec(Stage, ABC):
 
     has_noise_layer: ClassVar[bool] = False
 
+    fixed_rate: bool = False
+    """Whether its weights decide the rate, so that it ignores the target."""
+
     @abstractmethod
     def encode(self, colour: "Pixels", layout: Layout, target: Target) -> Coded:
         """A size that is out of reach, such as 0, gives the nearest payload and no error."""

@@ -1,5 +1,6 @@
 """Reading files, and writing them whole or not at all."""
 
+import codecs
 import os
 import secrets
 from pathlib import Path
@@ -14,6 +15,25 @@ def read_bytes(path: PathLike) -> bytes:
         return Path(path).read_bytes()
     except OSError as error:
         raise JicdError(f"{path}: cannot read it: {_cause(error)}.") from error
+
+
+def read_text(path: PathLike) -> str:
+    """UTF-8, or UTF-16 as Windows saves it, with any byte-order mark dropped and lines ending in LF."""
+    data = read_bytes(path)
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in data[:2]:  # No mark, but half of the first character is zero.
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise JicdError(f"{path}: line {line} is not UTF-8 or UTF-16. Save it as UTF-8.") from error
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def check_writable(path: PathLike, force: bool = False) -> None:

@@ -2,17 +2,46 @@
 
 import dataclasses
 import math
+import re
 import types
 import typing
 from collections.abc import Mapping
 from typing import Any, Literal, TypeVar
 
 from jicd.errors import JicdError, unknown
+from jicd.files import PathLike, read_text
 
 T = TypeVar("T")
 
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
+
+
+def read_yaml(path: PathLike) -> dict[str, Any]:
+    """The mapping in a YAML file. `1e-4` is a number, and a key given twice is an error."""
+    import yaml
+
+    class Loader(yaml.SafeLoader):
+        def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+            keys = [key.value for key, _ in node.value]
+            for index, (key, _) in enumerate(node.value):
+                if key.value in keys[:index]:
+                    problem = f"'{key.value}' is given twice"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            return super().construct_mapping(node, deep)
+
+    exponent = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$")
+    Loader.add_implicit_resolver("tag:yaml.org,2002:float", exponent, list("-+.0123456789"))
+    try:
+        content = yaml.load(read_text(path), Loader)
+    except yaml.MarkedYAMLError as error:
+        where = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise JicdError(f"{path}: {where}{error.problem}.") from error
+    except (yaml.YAMLError, ValueError) as error:
+        raise JicdError(f"{path}: not YAML: {str(error).splitlines()[0]}.") from error
+    if not isinstance(content, dict):
+        raise JicdError(f"{path}: expected lines of the form `key: value`.")
+    return content
 
 
 def from_mapping(kind: type[T], values: Mapping[str, Any]) -> T:

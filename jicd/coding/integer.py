@@ -31,6 +31,11 @@ def to_fixed_point(x: Tensor) -> Tensor:
     return (x * 2.0**ACTIVATION_BITS).round_().clamp_(-limit, limit)
 
 
+def on_grid(x: Tensor) -> Tensor:
+    """The nearest activation to `x`."""
+    return to_fixed_point(x) * 2.0**-ACTIVATION_BITS
+
+
 class IntegerConv(nn.Module):
     """A zero-padded convolution of stride 1, in float64, as one matrix product for each tap."""
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jicd.errors import JicdError
+from jicd.models.entropy import MIN_SCALE
 
 Integers = NDArray[np.int32]
 Indices = NDArray[np.uint8]
@@ -16,9 +17,7 @@ Indices = NDArray[np.uint8]
 TABLES_PER_OCTAVE = 6
 LOWEST_LOG_SCALE = -7
 TABLES = 103
-MIN_SCALE = 0.11
 FREQUENCY_BITS = 23
-LARGEST_SYMBOL = 2**31 - 1
 
 _HALF_WORD = constriction.stream.model.Uniform(1 << 16)
 

@@ -82,6 +82,8 @@ class Analysis(nn.Module):
         self.down = Conv(shape.fine, shape.latent, 4, 2, gain=0.02)
         self.coarse = blocks(shape.latent, shape.analysis_depths[1])
         self.dead_zones = nn.ModuleList(DeadZone(shape.latent, 48) for _ in self.coarse)
+        self.reach = 2 * len(self.coarse)
+        """How many places of the latent `forward` looks to each side."""
         with torch.no_grad():
             self.merge.weight[:BANDS] = torch.eye(BANDS, self.merge.in_channels)[..., None, None]
             self.down.weight[:, :BANDS] = F.pad(regrouping()[: shape.latent], (1, 1, 1, 1))
@@ -96,8 +98,8 @@ class Analysis(nn.Module):
         """The clean picture as the encoder sees it. Training asks this to be right, too."""
         return self.from_bands(features[:, :BANDS]) + 0.5
 
-    def forward(self, features: Tensor, rate: Rate) -> Tensor:
-        y = self.down(features)
+    def forward(self, y: Tensor, rate: Rate) -> Tensor:
+        """Fit `down(features)` to a quality."""
         for dead_zone, block in zip(self.dead_zones, self.coarse, strict=True):
             y = block(dead_zone(y, rate))
         return y
@@ -114,14 +116,18 @@ class Synthesis(nn.Module):
         self.fine = blocks(shape.fine, shape.synthesis_depths[1])
         self.out = Conv(shape.fine, BANDS, 3, gain=0)
         self.from_bands = FromBands(4)
+        self.reach = len(self.coarse) + len(self.fine) // 2 + 1
+        """How many places of the latent `forward` looks to each side."""
         inverse = torch.linalg.inv(regrouping().permute(0, 2, 3, 1).flatten(1))[:, : shape.latent]
         with torch.no_grad():
             self.up.conv.weight.view(4, shape.fine, -1)[:, :BANDS] = inverse.view(4, BANDS, -1)
             self.out.weight[..., 1, 1] = torch.eye(BANDS, shape.fine)
 
-    def forward(self, y_hat: Tensor, state: Tensor) -> Tensor:
-        coarse = self.coarse(y_hat + self.read_state(state))
-        return self.from_bands(self.out(self.fine(self.up(coarse)))) + 0.5
+    def join(self, y_hat: Tensor, state: Tensor) -> Tensor:
+        return y_hat + self.read_state(state)
+
+    def forward(self, joined: Tensor) -> Tensor:
+        return self.from_bands(self.out(self.fine(self.up(self.coarse(joined))))) + 0.5
 
 
 class BaseLayer(nn.Module):
@@ -156,7 +162,7 @@ class BaseLayer(nn.Module):
     def latent(
         self, z: Source, y: Source, rate: Rate, size: tuple[int, int]
     ) -> tuple[Tensor, Tensor]:
-        """What `g_s` reads, from the symbols of a picture whose `size` is a multiple of 32."""
-        state = self.hyperprior(z, rate.position, (size[0] // 32, size[1] // 32))
+        """What `g_s` joins, from the symbols of a latent whose `size` is a multiple of 4."""
+        state = self.hyperprior(z, rate.position, (size[0] // 4, size[1] // 4))
         state = state + rate.position * channels(self.position)
         return self.context(y, state, rate.step, channels(self.log_scale) - rate.log_step)

@@ -49,14 +49,14 @@ class Compact(nn.Module):
     def forward_base(self, x: Tensor, level: Tensor, dithered: bool) -> dict[str, Any]:
         """As `forward` with a level for each picture, and with the encoder's own `estimate`."""
         height, width = x.shape[2:]
-        x, rate = pad(x), self.base.rate(level)
-        features = self.base.g_a.denoise(x)
-        latent = self.base.g_a(features, rate)
+        g_a, g_s, rate = self.base.g_a, self.base.g_s, self.base.rate(level)
+        features = g_a.denoise(pad(x))
+        latent = g_a(g_a.down(features), rate)
         y, z = Rounding(latent), Rounding(self.base.side(latent, rate))
-        x_hat = self.base.g_s(*self.base.latent(z, y, rate, (x.shape[2], x.shape[3])))
+        x_hat = g_s(g_s.join(*self.base.latent(z, y, rate, (latent.shape[2], latent.shape[3]))))
         return {
             "x_hat": x_hat[..., :height, :width],
-            "estimate": self.base.g_a.estimate(features)[..., :height, :width],
+            "estimate": g_a.estimate(features)[..., :height, :width],
             "likelihoods": {"y": y.likelihoods(dithered), "z": z.likelihoods(dithered)},
         }
 

@@ -15,6 +15,7 @@ from torch import Tensor, nn
 from jicd.models.blocks import Block, Conv, Up, channels
 
 MIN_SCALE = 0.11
+"""In steps. At this scale a zero costs a hundred-thousandth of a bit."""
 MAX_LOG_SCALE = 10.0
 
 QUARTERS = ((0,), (3,), (1,), (2,))
@@ -46,6 +47,15 @@ class Prediction:
     log_scale: Tensor
     """In steps; see `scale_of`."""
 
+    def offset(self, latent: Tensor) -> Tensor:
+        """How many steps this pass's channels of `latent` lie from their mean."""
+        return (latent[:, self.channels] - self.mean) / self.step
+
+
+def quantise(offset: Tensor, dead_zone: float) -> Tensor:
+    """Round, with every threshold moved away from zero by `dead_zone` steps."""
+    return (offset - dead_zone * offset.sign() if dead_zone else offset).round()
+
 
 class Source(Protocol):
     """Gives the symbols of a pass, shaped like its mean. Values outside the mask are ignored."""
@@ -57,15 +67,13 @@ class Rounding:
     """The `Source` that quantises a latent, and keeps what is needed to count its bits."""
 
     def __init__(self, latent: Tensor, dead_zone: float = 0.0):
-        """`dead_zone` moves every decision threshold away from zero by that part of a step."""
         self.latent, self.dead_zone = latent, dead_zone
         self.passes: list[tuple[Prediction, Tensor, Tensor]] = []
         """Each prediction, with the offsets from its mean in steps, and their symbols."""
 
     def __call__(self, prediction: Prediction) -> Tensor:
-        offset = (self.latent[:, prediction.channels] - prediction.mean) / prediction.step
-        pulled = offset - self.dead_zone * offset.sign() if self.dead_zone else offset
-        symbols = pulled.detach().round()
+        offset = prediction.offset(self.latent)
+        symbols = quantise(offset.detach(), self.dead_zone)
         self.passes.append((prediction, offset, symbols))
         return symbols + (offset - offset.detach())  # Straight through, for the gradient.
 

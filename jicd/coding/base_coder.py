@@ -1,0 +1,82 @@
+"""The base layer of `compact`, from pixels to bytes and back.
+
+Only entropy coding is cut into tiles by the format. The analysis and the synthesis also work in
+tiles, to bound their memory, but with margins: the latent is one piece, and so has no seams.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from jicd.codec import Layout
+from jicd.coding.integer import integer_twin, on_grid
+from jicd.coding.learned import to_pixels, to_tensor
+from jicd.coding.streams import Reading, Writing
+from jicd.coding.symbols import SymbolWriter
+from jicd.coding.tiles import Window, join_streams, map_tiles, scaled, split_streams, tiles
+from jicd.models.base_layer import BaseLayer, Rate
+from jicd.models.compact import MULTIPLE, pad
+from jicd.pixels import Pixels
+from jicd.quality import level_of
+
+STRIDE = 8
+"""Pixels to a place of the latent. The sizes below count such places."""
+CODING_TILE = 128
+ANALYSIS_TILE, ANALYSIS_MARGIN = 96, 8
+SYNTHESIS_TILE = 64
+
+
+def latent_size(layout: Layout) -> tuple[int, int]:
+    height, width = (-(-side // MULTIPLE) * MULTIPLE // STRIDE for side in layout.shape[:2])
+    return height, width
+
+
+class BaseCoder:
+    def __init__(self, network: BaseLayer):
+        self.network = network
+        self.integer = integer_twin(network, without=("g_a", "h_a"))
+        self.device = network.log_step.device
+
+    def _rates(self, quality: float) -> tuple[Rate, Rate]:
+        """For the encoder's networks, and for the integer ones."""
+        level = torch.tensor([level_of(quality)], dtype=torch.float64, device=self.device)
+        return self.network.rate(level.float()), self.integer.rate(level)
+
+    @torch.inference_mode()
+    def analyse(self, colour: Pixels, layout: Layout) -> Tensor:
+        """The part of encoding that no quality enters, which is most of its work."""
+
+        def part(window: Window) -> Tensor:
+            x = pad(to_tensor(colour[scaled(window, STRIDE)], layout, self.device))
+            return self.network.g_a.down(self.network.g_a.denoise(x))
+
+        return map_tiles(part, *latent_size(layout), ANALYSIS_TILE, ANALYSIS_MARGIN)
+
+    @torch.inference_mode()
+    def encode(self, analysed: Tensor, quality: float) -> bytes:
+        rate, integer_rate = self._rates(quality)
+        streams = []
+        for tile in tiles(*analysed.shape[2:], CODING_TILE, self.network.g_a.reach):
+            y = self.network.g_a(analysed[..., *tile.outer], rate)[..., *tile.crop]
+            z, writer = self.network.side(y, rate), SymbolWriter()
+            self.integer.latent(Writing(writer, z), Writing(writer, y), integer_rate, tile.size)
+            streams.append(writer.to_bytes())
+        return join_streams(streams)
+
+    @torch.inference_mode()
+    def decode(self, payload: bytes, quality: float, layout: Layout) -> Pixels:
+        g_s, (height, width) = self.integer.g_s, latent_size(layout)
+        streams = split_streams(payload, height, width, CODING_TILE)
+        _, rate = self._rates(quality)
+        latent = torch.empty(1, height, width, rate.step.shape[1], device=self.device)
+        latent = latent.permute(0, 3, 1, 2)
+        for tile, stream in streams:
+            source = Reading(stream)
+            joined = g_s.join(*self.integer.latent(source, source, rate, tile.size))
+            latent[..., *tile.inner] = on_grid(joined)  # Which float32 holds exactly.
+
+        colour = np.empty((STRIDE * height, STRIDE * width, layout.channels), layout.dtype)
+        for tile in tiles(height, width, SYNTHESIS_TILE, g_s.reach):
+            x_hat = g_s(latent[..., *tile.outer].double())[..., *scaled(tile.crop, STRIDE)]
+            colour[scaled(tile.inner, STRIDE)] = to_pixels(x_hat, layout)
+        return np.ascontiguousarray(colour[: layout.height, : layout.width])

@@ -1,0 +1,76 @@
+"""The `noisy` layer of `compact`: a step, and then the coded residual of each tile."""
+
+import math
+import struct
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from jicd.codec import Layout
+from jicd.coding.integer import integer_twin
+from jicd.coding.learned import to_pixels, to_tensor
+from jicd.coding.streams import Reading, Writing
+from jicd.coding.symbols import SymbolWriter
+from jicd.coding.tiles import join_streams, split_streams, tiles
+from jicd.container import Reader
+from jicd.models.compact import pad
+from jicd.models.noise_layer import DEAD_ZONE, NoiseLayer
+from jicd.pixels import Pixels
+from jicd.rate_control import meet_size
+
+TILE = 1024
+OCTAVE = 1024
+"""The payload's first field, its *fineness*, is −log₂ of the step in these parts of an octave."""
+COARSEST = -4 * OCTAVE
+
+
+class NoiseCoder:
+    def __init__(self, network: NoiseLayer):
+        self.network = network
+        self.integer = integer_twin(network, without=("h_a",))
+        self.device = network.pull.weight.device
+
+    def _log_step(self, fineness: int) -> Tensor:
+        return torch.full((1, 1, 1, 1), -fineness / OCTAVE, dtype=torch.float64, device=self.device)
+
+    def _tensor(self, colour: Pixels, layout: Layout) -> Tensor:
+        return pad(to_tensor(colour, layout, self.device))
+
+    def encode(self, colour: Pixels, base: Pixels, layout: Layout, size: int) -> bytes:
+        """The payload that is nearest to `size` bytes."""
+        finest = (layout.depth + 2) * OCTAVE  # A quarter of a level: next to nothing is lost.
+        # White noise takes about 2 bpp at a step of 2.3σ, and each further 3 bpp halve the step.
+        sample = np.s_[:: max(layout.height // 256, 1)]
+        sigma = np.std(colour[sample].astype(np.float32) - base[sample]) + 0.1
+        octaves = math.log2(layout.peak / (2.3 * sigma)) + (8 * size / layout.pixels - 2) / 3
+        start = min(max(round(octaves * OCTAVE), COARSEST), finest)
+
+        def encode(fineness: int) -> bytes:
+            return self._encode(colour, base, layout, fineness)
+
+        return meet_size(encode, size, COARSEST, finest, start, doubling=0.7 * OCTAVE)[1]
+
+    @torch.inference_mode()
+    def _encode(self, colour: Pixels, base: Pixels, layout: Layout, fineness: int) -> bytes:
+        log_step, streams = self._log_step(fineness), []
+        for tile in tiles(layout.height, layout.width, TILE):
+            x, given = (self._tensor(pixels[tile.inner], layout) for pixels in (colour, base))
+            y, writer = self.network.g_a(x, given, log_step.float()), SymbolWriter()
+            side, main = Writing(writer, self.network.side(y)), Writing(writer, y, DEAD_ZONE)
+            self.integer.latent(side, main, given.double(), log_step)
+            streams.append(writer.to_bytes())
+        return struct.pack("<h", fineness) + join_streams(streams)
+
+    @torch.inference_mode()
+    def decode(self, payload: bytes, base: Pixels, layout: Layout) -> Pixels:
+        reader = Reader(payload, "its 'noisy' layer")
+        log_step = self._log_step(*reader.unpack("h"))
+        streams = split_streams(reader.take(reader.remaining), layout.height, layout.width, TILE)
+        colour = np.empty_like(base)
+        for tile, stream in streams:
+            given, source = self._tensor(base[tile.inner], layout).double(), Reading(stream)
+            y_hat, state = self.integer.latent(source, source, given, log_step)
+            x_hat = self.integer.g_s(y_hat, state, given, log_step)
+            colour[tile.inner] = to_pixels(x_hat[..., : tile.size[0], : tile.size[1]], layout)
+        return colour
