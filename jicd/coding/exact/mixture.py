@@ -1,0 +1,170 @@
+"""The distribution of a sample: Gaussians of several widths, a uniform part, and the guesses.
+
+A symbol is a bin of 2·tolerance + 1 ranks. The first and last bins take all the mass beyond them,
+as clipping does. The parts' weights are learnt by online expectation-maximisation.
+"""
+
+import numpy as np
+
+from jicd.coding.exact import gaussian
+from jicd.coding.exact.fixed_point import OCTAVE, ONE, Array, Record, clamp, compiled, exp2
+from jicd.coding.exact.gaussian import CERTAIN, SIGMA
+from jicd.coding.exact.repeats import GUESSES, SITUATIONS
+
+WIDTHS = np.array([-64, 0, 56, 140])
+"""The log of each Gaussian's σ over the predicted scale."""
+GAUSSIANS = len(WIDTHS)
+SHAPES = 16
+
+MIXTURE = np.dtype(
+    [
+        # Rows of weights, which end with the number of samples that they have learnt from.
+        ("shapes", "i4", (SHAPES, GAUSSIANS + 2)),  # The Gaussians, and the uniform part.
+        ("trust", "i4", (SITUATIONS, GUESSES + 2)),  # The guesses, and all of the above.
+        ("shape", "i8"),
+        ("situation", "i8"),
+        # The sample in hand.
+        ("mean", "i8"),
+        ("origin", "i8"),  # The first rank of the first bin: 0, or less.
+        ("step", "i8"),
+        ("bins", "i8"),
+        ("uniform", "i8"),  # The uniform part's mass in each bin.
+        ("sharpness", "i8", GAUSSIANS),  # 2²⁴·SIGMA / σ.
+        ("guesses", "i8", GUESSES),
+        ("shares", "i8", GUESSES + 1),
+    ],
+    align=True,
+)
+
+FIRST_SHAPE = np.array([16, 200, 32, 7, 1, 0]) * (CERTAIN // 256)
+FIRST_TRUST = np.array([2] * GUESSES + [256 - 2 * GUESSES, 0]) * (CERTAIN // 256)
+LEAST_WEIGHT = 64
+SHAPE_MEMORY = 512
+TRUST_MEMORY = 512
+SHAPE_PRIOR = 32
+TRUST_PRIOR = 4
+
+
+@compiled
+def prepare(
+    model: Record,
+    mean: int,
+    log_scale: int,
+    guesses: Array,
+    situation: int,
+    top: int,
+    tolerance: int,
+) -> None:
+    """Set the distribution up, with a bin centred on the likeliest rank."""
+    model.mean, model.situation = mean, situation
+    model.shape = (
+        clamp(log_scale // (OCTAVE // 2) - 12, 0, SHAPES - 1)
+        if log_scale < 11 * OCTAVE
+        else min(log_scale // OCTAVE - 1, SHAPES - 1)
+    )
+    for k in range(GAUSSIANS):
+        model.sharpness[k] = exp2(37 * OCTAVE - log_scale - WIDTHS[k])
+    centre, best = (mean + ONE // 2) // ONE, model.trust[situation, GUESSES]
+    for i in range(GUESSES):
+        model.guesses[i] = guesses[i] if 0 <= guesses[i] <= top else -1
+        if model.guesses[i] >= 0 and model.trust[situation, i] > best:
+            centre, best = guesses[i], model.trust[situation, i]
+    model.step = 2 * tolerance + 1
+    model.origin = -((tolerance - clamp(centre, 0, top)) % model.step)
+    model.bins = (top - model.origin) // model.step + 1
+    model.uniform = CERTAIN // model.bins
+
+
+@compiled
+def count_below(model: Record, symbol: int) -> int:
+    """The counts of all symbols before this one. Each has at least 1, and all under 2³¹."""
+    if symbol == 0:
+        return 0
+    shape, trust = model.shapes[model.shape], model.trust[model.situation]
+    smooth = shape[GAUSSIANS] * model.uniform * symbol
+    for k in range(GAUSSIANS):
+        smooth += shape[k] * gaussian.below(_z(model, symbol, k))
+    mass, edge = trust[GUESSES] * (smooth >> 18) >> 24, model.origin + symbol * model.step
+    for i in range(GUESSES):
+        mass += (trust[i] << 6) * (0 <= model.guesses[i] < edge)
+    return mass + symbol
+
+
+@compiled
+def find_symbol(model: Record, count: int, scale: int) -> int:
+    """The symbol that owns `count`: gallop away from the mean, then bisect."""
+    low, high = 0, model.bins
+    probe = (model.mean // ONE - model.origin) // model.step + 1
+    stride = scale // (ONE * model.step) + 1
+    while high - low > 1:
+        if not low < probe < high:
+            probe = (low + high) >> 1
+        if count_below(model, probe) <= count:
+            low, probe = probe, probe + stride
+        else:
+            high, probe = probe, probe - stride
+        stride *= 2
+    return low
+
+
+@compiled
+def unclipped(model: Record, symbol: int, rank: int, scale: int) -> int:
+    """The sample's value; in an end bin, what is to be expected of it before clipping."""
+    if (model.step > 1 and scale < model.step * ONE) or 0 < symbol < model.bins - 1 or scale < UNCLIP:
+        return rank * ONE
+    outwards = 1 if symbol else -1
+    edge = (model.origin + max(symbol, 1) * model.step) * ONE - ONE // 2
+    z = outwards * (edge - model.mean) * SIGMA // scale
+    return edge + outwards * (gaussian.overshoot(z) * scale // SIGMA)
+
+
+UNCLIP = 512
+
+
+@compiled
+def learn_mixture(model: Record, symbol: int) -> int:
+    """Move weight to the parts that foresaw `symbol`. Returns d ln(its odds) / d ln(σ), in 64ths."""
+    shape, trust, shares = model.shapes[model.shape], model.trust[model.situation], model.shares
+    smooth = shares[GAUSSIANS] = shape[GAUSSIANS] * model.uniform
+    slope = 0
+    for k in range(GAUSSIANS):
+        low, high = _z(model, symbol, k), _z(model, symbol + 1, k)
+        shares[k] = shape[k] * (gaussian.below(high) - gaussian.below(low))
+        smooth += shares[k]
+        slope += shape[k] * (gaussian.slope(low) - gaussian.slope(high))
+
+    first = model.origin + symbol * model.step
+    total = unguessed = (trust[GUESSES] * (smooth >> 12) >> 12) + 1
+    for i in range(GUESSES):
+        total += trust[i] * CERTAIN * (max(first, 0) <= model.guesses[i] < first + model.step)
+    part = (unguessed << 12) // total
+    _reweigh(shape, shares, smooth, part, SHAPE_PRIOR, SHAPE_MEMORY)
+
+    shares[GUESSES] = unguessed
+    for i in range(GUESSES):
+        shares[i] = trust[i] * CERTAIN * (max(first, 0) <= model.guesses[i] < first + model.step)
+    _reweigh(trust, shares, total, 1 << 12, TRUST_PRIOR, TRUST_MEMORY)
+    return clamp((slope << 6) // smooth, -512, 512) * part >> 12
+
+
+@compiled
+def _reweigh(row: Array, shares: Array, total: int, part: int, prior: int, memory: int) -> None:
+    """Move each weight towards its share of `total`, for a sample that counts `part` / 4096."""
+    last = len(row) - 1
+    rate = (part << 12) // (row[last] + prior)
+    row[last] = min(row[last] + 1, memory)
+    inverse = (1 << 62) // total
+    for i in range(last):
+        change = ((shares[i] * inverse >> 38) - row[i]) * rate >> 24
+        row[i] = max(row[i] + change, LEAST_WEIGHT)
+
+
+@compiled
+def _z(model: Record, symbol: int, k: int) -> int:
+    """Where a bin begins, for Gaussian `k`."""
+    if symbol == 0:
+        return -6 * SIGMA
+    if symbol == model.bins:
+        return 6 * SIGMA
+    edge = (model.origin + symbol * model.step) * ONE - ONE // 2
+    return (edge - model.mean) * model.sharpness[k] >> 24
