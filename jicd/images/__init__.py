@@ -1,55 +1,30 @@
-"""Reading and writing pictures and their metadata."""
+"""Reading and writing pictures and their metadata; docs/pictures.md has the rules.
 
-import io
-from dataclasses import dataclass
-from pathlib import Path
+NumPy and a format's library are imported only when a picture of that format is read or written.
+"""
 
-import numpy as np
-from PIL import Image
+import importlib
+from typing import TYPE_CHECKING
 
-from jicd.errors import JicdError
-from jicd.files import PathLike, read_bytes, write_bytes
-from jicd.pixels import Pixels
+from jicd.images.folders import find_pictures
+from jicd.images.formats import check_format, is_lossless
+from jicd.images.picture import Picture
 
-SUFFIXES = {".png", ".tif", ".tiff", ".jpg", ".jpeg", ".webp", ".bmp"}
+if TYPE_CHECKING:
+    from jicd.images.disk import read_image, read_picture, write_picture
 
-
-@dataclass(frozen=True)
-class Picture:
-    """Upright pixels, and the metadata that came with them."""
-
-    pixels: Pixels
-    exif: bytes | None = None
-    icc: bytes | None = None
-
-
-def read_picture(path: PathLike) -> Picture:
-    try:
-        image = Image.open(io.BytesIO(read_bytes(path)))
-        if image.mode not in ("L", "LA", "RGB", "RGBA", "I;16"):
-            raise JicdError(f"{path}: pictures of mode {image.mode} are not supported.")
-        return Picture(np.array(image))
-    except OSError as error:
-        raise JicdError(f"{path}: not a readable picture.") from error
+__all__ = [
+    "Picture",
+    "check_format",
+    "find_pictures",
+    "is_lossless",
+    "read_image",
+    "read_picture",
+    "write_picture",
+]
 
 
-def read_image(path: PathLike) -> Pixels:
-    """The pixels of a picture file."""
-    return read_picture(path).pixels
-
-
-def write_picture(path: PathLike, picture: Picture, force: bool = False) -> None:
-    """Write in the format that the extension of `path` names."""
-    stream = io.BytesIO()
-    Image.fromarray(picture.pixels).save(stream, Image.registered_extensions()[Path(path).suffix])
-    write_bytes(path, stream.getvalue(), force)
-
-
-def find_pictures(folder: PathLike) -> list[Path]:
-    """The pictures in `folder` and below it, sorted. None is an error."""
-    if not Path(folder).is_dir():
-        raise JicdError(f"{folder}: no such folder.")
-    found = sorted(p for p in Path(folder).rglob("*") if p.suffix.lower() in SUFFIXES)
-    if not found:
-        raise JicdError(f"{folder}: holds no pictures.")
-    return found
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'jicd.images' has no attribute '{name}'")
+    return getattr(importlib.import_module("jicd.images.disk"), name)

@@ -1,0 +1,67 @@
+"""AVIF. Pillow has no lossless colour and only 8 bits, and imagecodecs has no metadata."""
+
+import math
+
+import imagecodecs
+import numpy as np
+
+from jicd.errors import JicdError
+from jicd.images import exif
+from jicd.images.boxes import boxes, exif_in
+from jicd.images.heif import Items
+from jicd.images.picture import Picture
+from jicd.images.refusals import check_size, damaged, library, several, unpack
+from jicd.images.samples import declared_depth
+from jicd.pixels import Pixels
+
+_LOSSLESS, _SPEED = 100, 8
+_MAX_SIDE, _MAX_PIXELS = 32768, 16384**2
+
+
+def read(data: bytes) -> Picture:
+    if any(kind == b"moov" for kind, _ in boxes(data)):
+        raise several("frames")
+    items = Items(data)
+    for width, height in (unpack(">4xII", b) for kind, b in items.properties if kind == b"ispe"):
+        check_size(width, height)
+        if max(width, height) > _MAX_SIDE or width * height > _MAX_PIXELS:
+            raise JicdError(f"at {width}×{height} it is too large for libavif. Save it as TIFF.")
+    pictures = {item for item, kind in items.kinds.items() if kind in (b"av01", b"grid")}
+    if pictures - items.related() - {items.primary}:
+        raise several("pictures")
+    with library():
+        pixels = imagecodecs.avif_decode(data)
+
+    icc = None
+    for kind, body in items.properties_of(items.primary):
+        if kind == b"colr" and body[:4] in (b"prof", b"rICC"):
+            icc = bytes(body[4:])
+        elif kind == b"clap":
+            pixels = _crop(pixels, unpack(">4IiIiI", body))
+        elif kind == b"irot":
+            pixels = np.rot90(pixels, unpack("B", body)[0] % 4)
+        elif kind == b"imir":
+            pixels = np.flip(pixels, unpack("B", body)[0] % 2)
+    blocks = (exif_in(items.content(i)) for i, kind in items.kinds.items() if kind == b"Exif")
+    # The properties have turned the picture; the orientation in EXIF only repeats them.
+    return Picture(pixels, exif.upright(next(blocks, None)), icc)
+
+
+def _crop(pixels: Pixels, aperture: tuple[int, ...]) -> Pixels:
+    """The clean aperture: a width, a height and the shift of its centre, each a fraction."""
+    if 0 in aperture[1::2]:
+        raise damaged("its crop is impossible")
+    width, height, right, down = (n / d for n, d in zip(aperture[::2], aperture[1::2], strict=True))
+    window = []
+    for side, size, shift in ((pixels.shape[0], height, down), (pixels.shape[1], width, right)):
+        start = math.floor((side - size) / 2 + shift)
+        if size < 1 or not 0 <= start <= side - size:
+            raise damaged("its crop is impossible")
+        window.append(slice(start, start + int(size)))
+    return pixels[tuple(window)]
+
+
+def write(picture: Picture) -> bytes:
+    depth = declared_depth(picture.pixels)
+    data = imagecodecs.avif_encode(picture.pixels, _LOSSLESS, speed=_SPEED, bitspersample=depth)
+    return Items(bytes(data)).with_metadata(picture.exif, picture.icc)

@@ -1,0 +1,60 @@
+"""BMP. Pillow reads it, but writes neither alpha that others see nor an ICC profile."""
+
+import io
+import struct
+
+import numpy as np
+from PIL.BmpImagePlugin import BmpImageFile
+
+from jicd.errors import JicdError
+from jicd.images.picture import Picture
+from jicd.images.refusals import check_size, cut_short, library, unpack
+from jicd.pixels import as_planes
+
+_FILE_HEADER, _INFO_HEADER, _V5_HEADER = 14, 40, 124
+_PLAIN, _BIT_FIELDS = 0, 3
+_EMBEDDED, _SRGB = b"DEBM", b"BGRs"
+_RGBA_MASKS = 0xFF0000, 0xFF00, 0xFF, 0xFF000000
+_PERCEPTUAL = 4
+
+
+def read(data: bytes) -> Picture:
+    with library():
+        image = BmpImageFile(io.BytesIO(data))  # `Image.open` has a lower limit of its own.
+        check_size(*image.size)
+        codec, _, start, layout = image.tile[0]
+        if codec == "raw" and start + layout[1] * image.height > len(data) + 3:  # type: ignore
+            raise cut_short()
+        mode = {"1": "L", "P": "RGB"}.get(image.mode)
+        pixels = np.asarray(image.convert(mode) if mode else image)
+    return Picture(pixels, icc=_icc(data))
+
+
+def _icc(data: bytes) -> bytes | None:
+    if unpack("<I", data, _FILE_HEADER) != (_V5_HEADER,):
+        return None
+    space, start, size = unpack("<56x4s52xII", data, _FILE_HEADER)
+    return unpack(f"{size}s", data, _FILE_HEADER + start)[0] if space == _EMBEDDED else None
+
+
+def write(picture: Picture) -> bytes:
+    planes, icc = as_planes(picture.pixels), picture.icc or b""
+    height, width, channels = planes.shape
+    rows = planes[::-1, :, [2, 1, 0, 3][:channels] if channels > 1 else [0]].reshape(height, -1)
+    raster = np.pad(rows, ((0, 0), (0, -rows.shape[1] % 4))).tobytes()
+    palette = b"".join(bytes([i, i, i, 0]) for i in range(256)) if channels == 1 else b""
+    size = _V5_HEADER if icc or channels == 4 else _INFO_HEADER
+    start = _FILE_HEADER + size + len(palette)
+    if (end := start + len(raster) + len(icc)) >= 2**32:
+        raise JicdError("BMP cannot hold 4 GiB. Write a .png or .tif file.")
+
+    coding = _BIT_FIELDS if channels == 4 else _PLAIN
+    header = struct.pack("<2sI4xI", b"BM", end, start)
+    header += struct.pack("<IiiHHII16x", size, width, height, 1, 8 * channels, coding, len(raster))
+    if size == _V5_HEADER:
+        header += struct.pack("<4I", *_RGBA_MASKS) if channels == 4 else bytes(16)
+        place = end - len(icc) - _FILE_HEADER if icc else 0
+        header += struct.pack(
+            "<4s48x3I4x", _EMBEDDED if icc else _SRGB, _PERCEPTUAL, place, len(icc)
+        )
+    return b"".join([header, palette, raster, icc])

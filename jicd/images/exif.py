@@ -1,0 +1,62 @@
+"""The little that jicd needs to know of EXIF: the orientation, and whether it tells a place."""
+
+from jicd.images.ifd import EXIF, GPS, ORIENTATION, Dialect, Directory
+
+PREFIX = b"Exif\0\0"
+MAP_POSITIONS = (33922, 34264, 50844)
+"""GeoTIFF's tie points and transformation, and the coefficients of a satellite's camera model."""
+
+_GPS_POSITIONS = (2, 4, 20, 22, 28)
+"""Latitude and longitude, of the camera and of its subject, and the name of the area."""
+_RESOLUTIONS, _DIMENSIONS = (282, 283), (40962, 40963)
+
+
+def bare(exif: bytes | memoryview | None) -> bytes | None:
+    """`exif` from its TIFF header on, or None if it has no such header and so is not EXIF."""
+    block = bytes(exif or b"").removeprefix(PREFIX).removeprefix(PREFIX)
+    return block if Dialect.of(block) else None
+
+
+def parse(exif: bytes | None) -> tuple[Dialect, Directory]:
+    """The first directory, which is empty if there is none."""
+    block = bare(exif) or b""
+    dialect = Dialect.of(block)
+    return (dialect, dialect.first(block)) if dialect else (Dialect("<"), Directory())
+
+
+def has_location(exif: bytes) -> bool:
+    """Whether `exif` holds GPS or map coordinates. A camera without a fix leaves them blank."""
+    _, first = parse(exif)
+    gps = first.children.get(GPS, Directory()).fields
+    return any(tag in first.fields for tag in MAP_POSITIONS) or any(
+        any(gps[tag].value) for tag in _GPS_POSITIONS if tag in gps
+    )
+
+
+def orientation(exif: bytes | None) -> int:
+    """From 1, which is upright, to 8."""
+    dialect, first = parse(exif)
+    value = dialect.integer(first, ORIENTATION)
+    return value if 1 <= value <= 8 else 1
+
+
+def upright(exif: bytes | None) -> bytes | None:
+    """`exif` as it must be once its orientation has been applied to the pixels.
+
+    The fields are changed where they stand, because maker notes hold offsets into the block.
+    """
+    block, turn = bare(exif), orientation(exif)
+    if block is None or turn == 1:
+        return block
+    (dialect, first), changed = parse(block), bytearray(block)
+    if turn >= 5:
+        details = first.children.get(EXIF, Directory())
+        for fields, pair in ((first.fields, _RESOLUTIONS), (details.fields, _DIMENSIONS)):
+            if all(tag in fields for tag in pair):
+                past_tag = [fields[tag].position + 2 for tag in pair]
+                x, y = (slice(at, at + 2 + 2 * dialect.offset.size) for at in past_tag)
+                changed[x], changed[y] = block[y], block[x]
+    dialect.overwrite(changed, first.fields[ORIENTATION], 1)
+    if first.link:  # The thumbnail that follows has not been turned.
+        dialect.offset.pack_into(changed, first.link, 0)
+    return bytes(changed)

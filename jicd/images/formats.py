@@ -1,0 +1,158 @@
+"""The file formats: how each is known by its content, and what each can hold."""
+
+import re
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from jicd.container import MAGIC
+from jicd.errors import JicdError, about, unknown
+from jicd.files import PathLike
+from jicd.images.refusals import CAMERA_RAW, FLOATS
+
+HEAD_BYTES = 4096
+"""Enough of a file to know its format."""
+
+
+@dataclass(frozen=True)
+class Format:
+    """What an output format can hold."""
+
+    name: str
+    module: str
+    writer: str = "write"
+    """The function in `module` that turns a `Picture` into bytes."""
+    lossless: bool = True
+    bits: int = 16
+    channels: tuple[int, ...] = (1, 2, 3, 4)
+    keeps_opaque_alpha: bool = True
+    side: int = 2**31 - 1
+    exif_bytes: int = sys.maxsize
+    icc_bytes: int = sys.maxsize
+
+    def check(self, bits: int, channels: int) -> None:
+        if bits > self.bits:
+            lacks = f"samples of more than {self.bits} bits"
+        elif channels in self.channels or channels + 2 in self.channels:
+            return
+        else:
+            lacks = "colour" if channels == 3 else "alpha"
+        raise JicdError(f"{self.name} cannot hold {lacks}. Write a .png or .tif file.")
+
+
+_TIFF = Format("TIFF", "tiff")
+_JPEG = Format(
+    "JPEG",
+    "jpeg",
+    lossless=False,
+    bits=8,
+    channels=(1, 3),
+    side=65500,
+    exif_bytes=65527,
+    icc_bytes=255 * 65519,
+)
+_CODESTREAM = Format("J2K", "jpeg2000", "codestream", exif_bytes=0, icc_bytes=0)
+_PNM = Format("PNM", "pnm", channels=(1, 3), exif_bytes=0, icc_bytes=0)
+
+OUTPUTS = {
+    ".png": Format("PNG", "png", side=1_000_000),
+    ".tif": _TIFF,
+    ".tiff": _TIFF,
+    ".jpg": _JPEG,
+    ".jpeg": _JPEG,
+    ".webp": Format("WebP", "webp", bits=8, channels=(3, 4), keeps_opaque_alpha=False, side=16383),
+    ".avif": Format("AVIF", "avif", bits=12, keeps_opaque_alpha=False, side=16384),
+    ".jxl": Format("JPEG XL", "jxl"),
+    ".jp2": Format("JPEG 2000", "jpeg2000"),
+    ".j2k": _CODESTREAM,
+    ".j2c": _CODESTREAM,
+    ".bmp": Format("BMP", "bmp", bits=8, channels=(1, 3, 4), exif_bytes=0),
+    ".pnm": _PNM,
+    ".pbm": replace(_PNM, name="PBM", writer="write_bitmap", bits=8, channels=(1,)),
+    ".pgm": replace(_PNM, name="PGM", channels=(1,)),
+    ".ppm": replace(_PNM, name="PPM", channels=(3,)),
+    ".pam": replace(_PNM, name="PAM", writer="write_pam", channels=(1, 2, 3, 4)),
+}
+
+# Patterns for the start of a file. Camera raw comes first, as some of it begins like TIFF.
+_RAW = rb"II\*\0....CR|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD|....ftypcrx |II....HEAPCCDR|FOVb|\0MRM"
+_READERS = {
+    "png": rb"\x89PNG",
+    "tiff": rb"II[*+]\0|MM\0[*+]",
+    "jpeg": rb"\xff\xd8\xff",
+    "webp": rb"RIFF....WEBP",
+    "avif": rb"....ftyp(?:....){0,16}?avi[fs]",
+    "jxl": rb"\xff\x0a|\0\0\0\x0cJXL ",
+    "jpeg2000": rb"\xff\x4f\xff\x51|\0\0\0\x0cjP  ",
+    "bmp": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+    "pnm": rb"P[1-6](?:(?:\s|#[^\r\n]*+)++\d++){2}|P7\r?\n(?:#|[A-Z]{5})",
+}
+_OTHER_PICTURES = {
+    "GIF": rb"GIF8[79]a",
+    "HEIF": rb"....ftyp(?:hei[cxms]|hev[cx]|m[is]f1)",
+    "Photoshop": rb"8BPS\0",
+    "OpenEXR": rb"v/1\x01",
+}
+_REFUSED = {
+    rb"P[Ff]\s+\d+\s+\d+\s": FLOATS,
+    **{
+        pattern: f"is in the {name} format, which jicd does not read. Save it as PNG or TIFF first."
+        for name, pattern in _OTHER_PICTURES.items()
+    },
+}
+
+
+def _starts(head: bytes, pattern: bytes) -> bool:
+    return re.match(pattern, head, re.DOTALL) is not None
+
+
+def looks_like_picture(head: bytes) -> bool:
+    """Whether a file that starts so is a picture, be it one that jicd refuses."""
+    return any(_starts(head, pattern) for pattern in (_RAW, *_READERS.values(), *_REFUSED))
+
+
+def reader_for(data: bytes) -> str:
+    """The name of the module that reads this file."""
+    if not data:
+        raise JicdError("the file is empty.")
+    if data.startswith(MAGIC):
+        raise JicdError("is a .jicd file, not a picture. `jicd decode` makes a picture of it.")
+    if _starts(data, _RAW):
+        raise JicdError(CAMERA_RAW)
+    for module, pattern in _READERS.items():
+        if _starts(data, pattern):
+            return module
+    for pattern, reason in _REFUSED.items():
+        if _starts(data, pattern):
+            raise JicdError(reason)
+    raise JicdError(
+        "not a picture that jicd reads "
+        "(PNG, TIFF, JPEG, WebP, AVIF, JPEG XL, JPEG 2000, BMP or PNM)."
+    )
+
+
+def output_format(path: PathLike) -> Format:
+    """The format that the extension of `path` names."""
+    suffix = Path(path).suffix
+    if not suffix:
+        raise JicdError(f"{path}: has no extension to name its format. Add one, such as .png.")
+    if suffix.lower() not in OUTPUTS:
+        raise JicdError(f"{path}: {unknown('picture format', suffix, OUTPUTS)}")
+    return OUTPUTS[suffix.lower()]
+
+
+def check_format(path: PathLike, bits: int = 8, channels: int = 1) -> None:
+    """Refuse an output whose extension is unknown, or whose format cannot hold such samples.
+
+    Args:
+        path: The file that is to be written.
+        bits: The bits in use, and more than 8 for any `uint16` picture.
+        channels: From 1 to 4, alpha included.
+    """
+    with about(path):
+        output_format(path).check(bits, channels)
+
+
+def is_lossless(path: PathLike) -> bool:
+    """Whether a picture that is written to `path` keeps every sample."""
+    return output_format(path).lossless

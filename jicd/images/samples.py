@@ -1,0 +1,76 @@
+"""From the samples that files store to jicd's pixels and back, never losing a value."""
+
+import numpy as np
+
+from jicd.errors import JicdError
+from jicd.images.refusals import FLOATS
+from jicd.pixels import Pixels, as_planes, depth_of
+
+
+def widen(samples: Pixels, white: int) -> Pixels:
+    """Stretch a range of fewer than 8 bits to 0…255. Wider samples keep their values."""
+    if white >= 255:
+        return samples
+    levels = np.minimum(np.arange(256), white)
+    return ((levels * 255 + white // 2) // white).astype(np.uint8)[samples.astype(np.uint8)]
+
+
+def whole_numbers(samples: Pixels) -> Pixels:
+    """Signed, 32-bit or floating-point samples as `uint16`, if that changes none of them."""
+    if samples.dtype in (np.uint8, np.uint16):
+        return samples
+    with np.errstate(invalid="ignore"):
+        if samples.dtype.kind not in "iu" and (
+            samples.dtype.kind != "f" or not np.array_equal(samples, np.floor(samples))
+        ):
+            raise JicdError(FLOATS)
+    low, high = float(samples.min()), float(samples.max())
+    if low < 0 or high > 65535:
+        raise JicdError(
+            f"holds samples from {low:g} to {high:g}. Shift or scale them into 0 to 65535 first."
+        )
+    return samples.astype(np.uint16)
+
+
+def declared_depth(pixels: Pixels) -> int:
+    """The bits for a format that states its range: 8, or the least of 10, 12 and 16 that fits."""
+    if pixels.dtype == np.uint8:
+        return 8
+    used = depth_of(pixels)
+    return next(depth for depth in (10, 12, 16) if used <= depth)
+
+
+def turn(pixels: Pixels, orientation: int) -> Pixels:
+    """Apply an EXIF orientation."""
+    if orientation >= 5:
+        pixels = pixels.swapaxes(0, 1)
+    rows = -1 if orientation in (3, 4, 7, 8) else 1
+    columns = -1 if orientation in (2, 3, 6, 7) else 1
+    return pixels[::rows, ::columns]
+
+
+def plain(pixels: Pixels) -> Pixels:
+    """Contiguous and writable, and without a channel axis if grey."""
+    grey = as_planes(pixels).shape[2] == 1
+    return np.require(as_planes(pixels)[..., 0] if grey else pixels, requirements="CW")
+
+
+def straighten(pixels: Pixels, white: int) -> Pixels:
+    """Divide premultiplied colours by their alpha. `premultiply` gives every sample back."""
+    if (pixels[..., :-1] > pixels[..., -1:]).any():
+        raise JicdError(
+            "has premultiplied colours that exceed their alpha, and dividing would lose them. "
+            "Save it with straight alpha."
+        )
+    return _scale_colours(pixels, np.uint32(white), np.maximum(pixels[..., -1], 1))
+
+
+def premultiply(pixels: Pixels, white: int) -> Pixels:
+    return _scale_colours(pixels, pixels[..., -1], np.uint32(white))
+
+
+def _scale_colours(pixels: Pixels, times: Pixels | np.uint32, over: Pixels | np.uint32) -> Pixels:
+    scaled = pixels.copy()
+    for channel in range(pixels.shape[2] - 1):
+        scaled[..., channel] = (pixels[..., channel].astype(np.uint32) * times + over // 2) // over
+    return scaled

@@ -1,0 +1,48 @@
+"""WebP."""
+
+import io
+from collections.abc import Iterator
+
+import imagecodecs
+from PIL import Image
+
+from jicd.images.picture import Picture
+from jicd.images.refusals import check_size, cut_short, library, several, unpack
+
+
+def read(data: bytes) -> Picture:
+    chunks: dict[bytes, memoryview] = {}
+    for kind, body in _chunks(data):
+        if kind == b"VP8X":  # Without this chunk, a side is at most 16384.
+            sides = unpack("<4x3s3s", body)
+            width, height = (int.from_bytes(side, "little") + 1 for side in sides)
+            check_size(width, height)
+        elif kind == b"ANMF" and kind in chunks:
+            raise several("frames")
+        chunks[kind] = body
+    with library():
+        pixels = imagecodecs.webp_decode(data)
+    return Picture(pixels, bytes(chunks.get(b"EXIF", b"")), bytes(chunks.get(b"ICCP", b"")))
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    start, end = 12, 8 + unpack("<I", data, 4)[0]
+    while start < end:
+        kind, length = unpack("<4sI", data, start)
+        if start + 8 + length > len(data):
+            raise cut_short()
+        yield kind, memoryview(data)[start + 8 : start + 8 + length]
+        start += 8 + length + length % 2
+
+
+def write(picture: Picture) -> bytes:
+    stream = io.BytesIO()
+    Image.fromarray(picture.pixels).save(
+        stream,
+        "WEBP",
+        lossless=True,
+        exact=True,  # Keeps the colours of transparent pixels.
+        exif=picture.exif or b"",
+        icc_profile=picture.icc,
+    )
+    return stream.getvalue()
