@@ -1,5 +1,6 @@
 """Pictures to `.jicd` files and back, with any codec."""
 
+import functools
 import math
 import numbers
 import os
@@ -9,10 +10,20 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from jicd import container
 from jicd import quality as scale
-from jicd.codec import CODECS, Codec, Coded, Layout, Options, Target, codec_name, open_codec
+from jicd.codec import (
+    BURST_NUMBER,
+    CODECS,
+    Codec,
+    Coded,
+    Layout,
+    Options,
+    Target,
+    codec_name,
+    open_codec,
+)
 from jicd.coding import alpha as alpha_coding
 from jicd.container import LAYERS, Container, Header
-from jicd.errors import JicdError, unknown
+from jicd.errors import JicdError, about, unknown
 from jicd.files import PathLike
 from jicd.pixels import (
     Pixels,
@@ -74,15 +85,32 @@ def _check_number(
         raise JicdError(f"the {name} must be {what} from {low:g} to {high:g}, not {value!r}.")
 
 
+def _open(name: str, options: Options) -> Codec:
+    """A program that calls `encode` in a loop loads the shipped model once."""
+    if options.settings or options.checkpoint:
+        return open_codec(name, options)
+    return _open_default(name, options.device)
+
+
+@functools.lru_cache(maxsize=4)
+def _open_default(name: str, device: str) -> Codec:
+    return open_codec(name, Options(device=device))
+
+
 class Encoder:
     """A codec, loaded once for any number of pictures."""
 
     def __init__(self, codec: str = "compact", options: Options | None = None):
         if codec in CODECS and CODECS[codec].number is None:
             raise JicdError(f"{codec} has a file format of its own, and is only for `jicd eval`.")
-        self.name, self.codec = codec, open_codec(codec, options)
+        self.name, self.options = codec, options or Options()
+
+    @functools.cached_property
+    def codec(self) -> Codec:
+        return _open(self.name, self.options)
 
     def check(self, request: Request) -> None:
+        """Load the codec, and refuse what it cannot do for any picture."""
         rates = (request.quality, request.bpp, request.noise_bpp)
         if self.codec.fixed_rate and any(rate is not None for rate in rates):
             raise JicdError(f"the checkpoint sets the rate of {self.name}. Give no quality or bpp.")
@@ -93,8 +121,8 @@ class Encoder:
         self, pixels: Pixels, request: Request, metadata: Mapping[str, bytes] | None = None
     ) -> bytes:
         """`metadata` may hold the chunks `exif` and `icc`."""
-        self.check(request)
         colour, alpha = split_alpha(as_planes(check_pixels(pixels)))
+        self.check(request)
         header = Header(
             CODECS[self.name].number or 0,
             width=pixels.shape[1],
@@ -195,9 +223,14 @@ class Decoder:
         return from_planes(with_alpha(colour, alpha), 3 if header.channels else 2)
 
     def _codec(self, header: Header) -> Codec:
+        if header.codec == BURST_NUMBER:
+            raise JicdError("it holds a burst of frames. Use `jicd burst decode`.")
+        if header.frames != 1:
+            raise JicdError("its header holds an impossible number of frames.")
         name = codec_name(header.codec)
         if name not in self._codecs:
-            self._codecs[name] = open_codec(name, self.options)
+            with about(f"it needs the model {header.model}" if header.model.name else name):
+                self._codecs[name] = _open(name, self.options)
         codec = self._codecs[name]
         if codec.model != header.model:
             raise JicdError(
@@ -244,7 +277,6 @@ def encode(
         device: Where a learned codec runs.
     """
     request = Request(quality, bpp, keep, noise_bpp, max_error)
-    check_pixels(pixels)
     return Encoder(codec, options_of(checkpoint, device, settings)).encode(pixels, request)
 
 

@@ -18,11 +18,11 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> JicdError:
 
 
 @contextmanager
-def about(subject: object) -> Iterator[None]:
-    """Put `subject`, usually a path, before the message of any `JicdError` that lacks it."""
+def about(subject: object, unless: object = None) -> Iterator[None]:
+    """Put `subject`, usually a path, before each `JicdError` that starts with neither name."""
     try:
         yield
     except JicdError as error:
-        if str(error).startswith(f"{subject}: "):
+        if str(error).startswith((f"{subject}: ", f"{unless or subject}: ")):
             raise
         raise JicdError(f"{subject}: {error}") from error

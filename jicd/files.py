@@ -18,7 +18,7 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def read_text(path: PathLike) -> str:
-    """UTF-8, or UTF-16 as Windows saves it, with any byte-order mark dropped and lines ending in LF."""
+    """UTF-8 or UTF-16, without its byte-order mark, and with lines that end in LF."""
     data = read_bytes(path)
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -45,6 +45,13 @@ def check_writable(path: PathLike, force: bool = False) -> None:
         raise JicdError(f"{path}: exists already. Pass --force to overwrite it.")
     if not os.path.isdir(target.parent):
         raise JicdError(f"{path}: the folder {target.parent} does not exist.")
+
+
+def make_folder(path: PathLike) -> None:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise JicdError(f"{path}: cannot make this folder: {_cause(error)}.") from error
 
 
 def write_bytes(path: PathLike, data: bytes, force: bool = False) -> None:

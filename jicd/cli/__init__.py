@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import typer
 
-from jicd.cli import burst, coding, evaluation, training
+from jicd.cli import burst, coding, evaluation, inspection, samples, training
 from jicd.errors import JicdError
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (coding, evaluation, training, burst):
+for module in (coding, inspection, samples, evaluation, training, burst):
     app.add_typer(module.commands)
 
 

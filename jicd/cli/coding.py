@@ -1,3 +1,118 @@
-from typer import Typer
+"""`encode`, `decode` and `strip`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from jicd import container
+from jicd.cli.batch import Job, find_coded, plan
+from jicd.cli.options import Checkpoint, Device, Force, Settings, parse_settings
+from jicd.errors import JicdError
+from jicd.files import read_bytes, write_bytes
 
 commands = Typer()
+
+CodedFiles = Annotated[
+    list[Path], Argument(metavar="IN...", help=".jicd files, or folders of them.")
+]
+Outputs = Annotated[
+    Path, Option("--output", "-o", metavar="OUT", help="A file, or a folder for several inputs.")
+]
+
+
+@commands.command()
+def encode(
+    inputs: Annotated[list[Path], Argument(metavar="IN...", help="Pictures, or folders of them.")],
+    output: Outputs,
+    codec: Annotated[str, Option(help="A learned or a wavelet codec.")] = "compact",
+    quality: Annotated[float | None, Option(help="From 1 to 8; 4 by default.")] = None,
+    bpp: Annotated[
+        float | None, Option(help="In place of a quality: bits per pixel of the denoised file.")
+    ] = None,
+    keep: Annotated[
+        str | None, Option(metavar="denoised|noisy|exact", help="The richest layer to keep.")
+    ] = None,
+    noise_bpp: Annotated[
+        float | None, Option(help="Bits per pixel of the noisy layer; 2 by default.")
+    ] = None,
+    max_error: Annotated[
+        int | None, Option(help="How far a sample of the exact layer may be off; 0 by default.")
+    ] = None,
+    checkpoint: Checkpoint = None,
+    settings: Settings = None,
+    strip_metadata: Annotated[
+        bool, Option("--strip-metadata", help="Drop EXIF and the colour profile.")
+    ] = False,
+    device: Device = "cpu",
+    force: Force = False,
+) -> None:
+    """Compress pictures to .jicd files."""
+    from jicd import api, images
+
+    request = api.Request(quality, bpp, keep, noise_bpp, max_error)
+    batch = plan(inputs, output, ".jicd", images.find_pictures, force)
+    encoder = api.Encoder(codec, api.options_of(checkpoint, device, parse_settings(settings)))
+    if batch.many:
+        encoder.check(request)
+
+    def work(job: Job) -> str:
+        picture = images.read_picture(job.source)
+        metadata = {} if strip_metadata else {"exif": picture.exif, "icc": picture.icc}
+        data = encoder.encode(picture.pixels, request, {k: v for k, v in metadata.items() if v})
+        write_bytes(job.target, data, force)
+        return _written(job.target, data)
+
+    batch.run(work, "encoded")
+
+
+@commands.command()
+def decode(
+    inputs: CodedFiles,
+    output: Outputs,
+    layer: Annotated[
+        str | None, Option(metavar="denoised|noisy|exact", help="By default, the richest.")
+    ] = None,
+    extension: Annotated[
+        str, Option("--format", help="The extension of pictures that go into a folder.")
+    ] = "png",
+    checkpoint: Checkpoint = None,
+    device: Device = "cpu",
+    force: Force = False,
+) -> None:
+    """Decode .jicd files to pictures. OUT's extension picks the format."""
+    from jicd import api, images
+
+    batch = plan(inputs, output, "." + extension.lstrip("."), find_coded, force)
+    images.check_format(batch.jobs[0].target)
+    decoder = api.Decoder(api.options_of(checkpoint, device))
+
+    def work(job: Job) -> None:
+        file = container.unpack(read_bytes(job.source))
+        if (layer or file.layers[-1]) == "exact" and not images.is_lossless(job.target):
+            raise JicdError(
+                f"{job.target.suffix} would lose what its 'exact' layer keeps. "
+                "Write a PNG or a TIFF, or ask for --layer noisy or denoised."
+            )
+        pixels = decoder.decode(file, layer)
+        picture = images.Picture(pixels, file.chunks.get("exif"), file.chunks.get("icc"))
+        images.write_picture(job.target, picture, force)
+
+    batch.run(work, "decoded")
+
+
+@commands.command()
+def strip(inputs: CodedFiles, output: Outputs, force: Force = False) -> None:
+    """Drop the second layer, without decoding anything."""
+
+    def work(job: Job) -> str:
+        data = container.pack(container.unpack(read_bytes(job.source)).stripped())
+        write_bytes(job.target, data, force)
+        return _written(job.target, data)
+
+    plan(inputs, output, ".jicd", find_coded, force).run(work, "stripped")
+
+
+def _written(path: Path, data: bytes) -> str:
+    bpp = 8 * len(data) / container.unpack(data).header.pixels
+    return f"{path}: {len(data):,} bytes, {bpp:.3f} bpp"
