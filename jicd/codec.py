@@ -152,7 +152,7 @@ class Entry:
     path: str
     """`module:Class`."""
     number: int | None = None
-    """Names it in a `.jicd` header, for good. Without one, its payload is a file of its own kind."""
+    """Names it in a `.jicd` header, for good. Without one, its payload is a whole file."""
 
 
 CODECS = {

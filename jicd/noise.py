@@ -154,7 +154,7 @@ class Camera(White):
 
     Demosaiced noise is smoothed (more in chroma than in luma), sharpened, weighted by brightness,
     scaled to about σ, and often saved as JPEG. The ranges were chosen to cover the correlations
-    measured in the shots of Nam et al. (2016): 0.5 to 0.7 between neighbours in luma, 0.9 in chroma.
+    between neighbours in the shots of Nam et al. (2016): 0.5 to 0.7 in luma, and 0.9 in chroma.
     """
 
     def apply(self, clean: Signal, rng: np.random.Generator) -> Signal:
@@ -204,12 +204,13 @@ def _unit(field: Signal) -> Signal:
 
 
 def _through_jpeg(signal: Signal, rng: np.random.Generator) -> Signal:
+    """Add the error of a JPEG, which leaves a deep picture its finer levels."""
     pixels = np.rint(signal.clip(0, 1) * 255).astype(np.uint8)
     stream = io.BytesIO()
     Image.fromarray(pixels if pixels.shape[2] == 3 else pixels[..., 0]).save(
         stream, "JPEG", quality=int(rng.integers(80, 99)), subsampling=int(rng.integers(3))
     )
-    return np.asarray(Image.open(stream)).reshape(signal.shape) / 255
+    return signal + (np.asarray(Image.open(stream), float).reshape(signal.shape) - pixels) / 255
 
 
 def _amount(text: str) -> float:

@@ -45,14 +45,14 @@ def read_yaml(path: PathLike) -> dict[str, Any]:
 
 
 def from_mapping(kind: type[T], values: Mapping[str, Any]) -> T:
-    """Build the dataclass `kind`. Text is converted to each field's type; a wrong key is an error."""
+    """Build the dataclass `kind`. Text becomes each field's type, and a wrong key is an error."""
     hints = typing.get_type_hints(kind)
     names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
     converted = {}
     for key, value in values.items():
-        name = key.replace("-", "_")
+        name = str(key).replace("-", "_")
         if name not in names:
-            raise unknown("setting", key, names)
+            raise unknown("setting", str(key), names)
         try:
             converted[name] = _convert(value, hints[name])
         except (KeyError, TypeError, ValueError, OverflowError):

@@ -6,6 +6,7 @@ the network, and where the weights came from.
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -16,7 +17,7 @@ import torch
 from torch import Tensor, nn
 
 from jicd import models
-from jicd.container import Model
+from jicd.container import MODEL_NAME_BYTES, Model
 from jicd.errors import JicdError, about
 from jicd.files import PathLike, read_bytes
 
@@ -35,6 +36,13 @@ class Card:
     pixels_seen: int = 0
     history: list[dict[str, Any]] = field(default_factory=list)
     """The config, commit, package versions and pixels of each run that trained these weights."""
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(rf"[A-Za-z0-9._-]{{1,{MODEL_NAME_BYTES}}}", self.name):
+            raise JicdError(
+                f"the name '{self.name}' must be 1 to {MODEL_NAME_BYTES} letters, digits, "
+                "dots or dashes."
+            )
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,8 @@ class CompactCodec(LearnedCodec):
 
     @classmethod
     def module(cls, checkpoint: zoo.Checkpoint) -> nn.Module:
-        module = CompactModule(from_mapping(CompactShape, checkpoint.card.shape))
+        with torch.random.fork_rng(devices=[]):
+            module = CompactModule(from_mapping(CompactShape, checkpoint.card.shape))
         checkpoint.load_into(module)
         return module.eval()
 

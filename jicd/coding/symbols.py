@@ -1,7 +1,8 @@
-"""Range coding of integers, each under one of a fixed set of zero-mean Gaussian tables."""
+"""Range coding of integers, each under one of a set of tables: by default, zero-mean Gaussians."""
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import constriction
@@ -12,7 +13,9 @@ from jicd.errors import JicdError
 from jicd.models.entropy import MIN_SCALE
 
 Integers = NDArray[np.int32]
-Indices = NDArray[np.uint8]
+Indices = NDArray[np.integer[Any]]
+Table = tuple[Any, int]
+"""The coder's model, and its reach."""
 
 TABLES_PER_OCTAVE = 6
 LOWEST_LOG_SCALE = -7
@@ -40,12 +43,15 @@ def table_masses(index: int) -> NDArray[np.float64]:
     return np.concatenate([side[::-1], [1 - 2 * beyond[0]], side]) * 2**FREQUENCY_BITS
 
 
-@functools.cache
-def _table(index: int) -> tuple[Any, int]:
-    """The coder's model, and its reach. The symbol after the last one is the escape."""
-    frequencies = np.append(np.rint(table_masses(index)), 0) + 1
+def table_of(frequencies: NDArray[np.float64]) -> Table:
+    """From the whole-number frequencies of −reach … reach, and then of the escape."""
     model = constriction.stream.model.Categorical(frequencies, perfect=False)
     return model, len(frequencies) // 2 - 1
+
+
+@functools.cache
+def gaussian_table(index: int) -> Table:
+    return table_of(np.append(np.rint(table_masses(index)), 0) + 1)
 
 
 def _runs(indices: Indices) -> list[tuple[int, NDArray[np.intp]]]:
@@ -61,10 +67,12 @@ class SymbolWriter:
     def __init__(self) -> None:
         self._coder = constriction.stream.queue.RangeEncoder()
 
-    def write(self, symbols: Integers, indices: Indices) -> None:
+    def write(
+        self, symbols: Integers, indices: Indices, tables: Callable[[int], Table] = gaussian_table
+    ) -> None:
         """Both are flat. A reader must ask for the same `indices`, call for call."""
         for index, places in _runs(indices):
-            (model, reach), values = _table(index), symbols[places]
+            (model, reach), values = tables(index), symbols[places]
             far = (values < -reach) | (values > reach)
             self._coder.encode(np.where(far, 2 * reach + 1, values + reach), model)
             if far.any():
@@ -82,10 +90,10 @@ class SymbolReader:
         words = np.frombuffer(data, "<u4").astype(np.uint32)
         self._coder = constriction.stream.queue.RangeDecoder(words)
 
-    def read(self, indices: Indices) -> Integers:
+    def read(self, indices: Indices, tables: Callable[[int], Table] = gaussian_table) -> Integers:
         symbols = np.empty(len(indices), np.int32)
         for index, places in _runs(indices):
-            model, reach = _table(index)
+            model, reach = tables(index)
             values = self._decode(model, len(places)) - reach
             if escapes := np.count_nonzero(far := values > reach):
                 values[far] = self._decode(_HALF_WORD, 2 * escapes).astype("<u2").view("<i4")

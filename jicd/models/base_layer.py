@@ -25,7 +25,7 @@ TRAINED_LEVELS = (LEVELS[0] - 0.6, LEVELS[-1] + 0.2)
 
 @dataclass(frozen=True)
 class BaseShape:
-    """Widths in channels and depths in blocks. *Fine* is 1/4 resolution, and the latent's is 1/8."""
+    """Widths in channels, and depths in blocks. *Fine* is 1/4 resolution; the latent is at 1/8."""
 
     gate_widths: tuple[int, int, int] = (64, 96, 96)
     gate_depths: tuple[int, int, int] = (1, 1, 2)

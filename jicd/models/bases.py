@@ -14,7 +14,7 @@ _DC_SCALES = (0.5, 1.0, 1.0)
 
 
 def _components(size: int) -> list[tuple[int, int, int]]:
-    """(colour, row frequency, column frequency), from the strongest in photographs to the weakest."""
+    """(colour, row frequency, column frequency), from the strongest in photographs down."""
     every = [(c, u, v) for c in range(3) for u in range(size) for v in range(size)]
     return sorted(every, key=lambda k: _COLOUR_WEAKNESS[k[0]] * (5 * (k[1] ** 2 + k[2] ** 2) + 1))
 

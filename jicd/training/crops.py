@@ -100,7 +100,7 @@ class Crops(Dataset[Example]):
 
 
 class ValidationCrops(Dataset[Example]):
-    """The middle of each picture under each noise, at rates that cover their range. Never varies."""
+    """The middle of each picture under each noise, at fixed rates that cover their range."""
 
     def __init__(self, pictures: Sequence[Tensor], size: int, noise: NoiseMixture):
         self.pictures, self.size, self.models = pictures, size, noise.models

@@ -95,8 +95,8 @@ class BaseLayerLoss(Loss):
 class NoiseLayerLoss(Loss):
     """R + λ·D for the enhancement layer of `compact`, on its frozen base.
 
-    Each crop gets a step from an eighth to four times its residual's standard deviation, which
-    spans rates from a tenth of a bit to about 15 bits a pixel, and the λ that suits that step.
+    Each crop gets a step from 0.4 to 5 times its residual's standard deviation, which codes white
+    noise in 10 to 0.1 bits a pixel, and the λ that suits that step.
     """
 
     def __call__(self, network: Any, batch: Example, step: Tensor) -> Outcome:
@@ -105,7 +105,7 @@ class NoiseLayerLoss(Loss):
             level = _between(TRAINED_LEVELS, 89 * draw % 1)
             base = network.forward_base(noisy, level, False)["x_hat"].clamp(0, 1)
             spread = (noisy - base).square().mean(dim=(1, 2, 3)).log2() / 2
-            log_step = (spread + _between((-2.0, 2.5), draw)).clamp(*TRAINED_LOG_STEPS)
+            log_step = (spread + _between((-1.2, 2.4), draw)).clamp(*TRAINED_LOG_STEPS)
         coded = network.forward_noise(noisy, base, log_step)
         rate = bits_per_pixel(coded["likelihoods"], noisy)
         error = squared_error(coded["x_hat"], noisy)

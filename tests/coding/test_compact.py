@@ -1,0 +1,125 @@
+import hashlib
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import skimage.data
+import torch
+
+import jicd
+from jicd.coding import base_coder, noise_coder
+from jicd.noise import parse_noise
+
+GOLDEN = Path(__file__).parents[1] / "golden"
+
+
+@pytest.fixture(scope="module")
+def model():
+    return jicd.load("compact").requires_grad_(False)
+
+
+def as_batch(pixels):
+    return torch.from_numpy(pixels.copy()).permute(2, 0, 1)[None] / 255
+
+
+def as_pixels(x):
+    return (x[0].permute(1, 2, 0) * 255).round().clamp(0, 255).numpy()
+
+
+@pytest.mark.parametrize("quality", [1, 4, 8])
+def test_a_file_has_the_rate_and_the_quality_of_the_float_model(model, psnr, quality):
+    clean = skimage.data.astronaut()[:256, 100:356]
+    noisy = parse_noise("awgn:15")(clean, np.random.default_rng(0))
+    estimate, data = model(as_batch(noisy), quality), jicd.encode(noisy, quality=quality)
+    bits = -sum(part.log2().sum().item() for part in estimate["likelihoods"].values())
+    assert len(data) - 46 == pytest.approx(bits / 8, rel=0.01)
+    assert psnr(jicd.decode(data), clean) > psnr(as_pixels(estimate["x_hat"]), clean) - 0.05
+
+
+def test_compress_and_decompress_agree_with_files_and_need_no_update(model, noisy):
+    pictures = [noisy[:50, :70], noisy[50:100, :70]]
+    coded = model.compress(torch.cat([as_batch(picture) for picture in pictures]), quality=5)
+    x_hat = model.decompress(coded["strings"], coded["shape"])["x_hat"]
+    for picture, decoded in zip(pictures, x_hat, strict=True):
+        expected = jicd.decode(jicd.encode(picture, quality=5))
+        assert np.abs(as_pixels(decoded[None]) - expected).mean() < 0.05
+
+
+EXTREMES = {
+    "black": np.zeros((64, 64, 3), np.uint8),
+    "white": np.full((64, 64, 3), 255, np.uint8),
+    "checkerboard": (255 * (np.indices((64, 64, 3)).sum(axis=0) % 2)).astype(np.uint8),
+    "squares": (255 * ((np.indices((64, 64)) // 8).sum(axis=0) % 2)).astype(np.uint8),
+    "pure noise": np.random.default_rng(0).integers(0, 256, (64, 64, 3), dtype=np.uint8),
+}
+
+
+@pytest.mark.parametrize("name", EXTREMES)
+def test_extreme_pictures_decode_to_what_the_network_makes_of_them(model, name):
+    pixels = EXTREMES[name]
+    data = jicd.encode(pixels, quality=8, keep="noisy")
+    base, whole = (jicd.decode(data, layer).astype(float) for layer in ("denoised", "noisy"))
+    if pixels.ndim == 3:
+        assert np.abs(base - as_pixels(model(as_batch(pixels), 8)["x_hat"])).mean() < 2
+    assert np.mean((whole - pixels) ** 2) <= np.mean((base - pixels) ** 2) + 0.1
+
+
+def test_the_synthesis_gives_the_same_pixels_in_tiles(noisy, monkeypatch):
+    data = jicd.encode(noisy)
+    whole = jicd.decode(data)
+    monkeypatch.setattr(base_coder, "SYNTHESIS_TILE", 6)
+    assert np.array_equal(jicd.decode(data), whole)
+
+
+def test_tiles_leave_no_seam(clean, noisy, psnr, monkeypatch):
+    def both_layers():
+        data = jicd.encode(noisy, keep="noisy")
+        return jicd.decode(data, "denoised"), jicd.decode(data)
+
+    base, whole = both_layers()
+    monkeypatch.setattr(base_coder, "CODING_TILE", 8)
+    monkeypatch.setattr(base_coder, "ANALYSIS_TILE", 8)
+    monkeypatch.setattr(noise_coder, "TILE", 64)
+    tiled_base, tiled_whole = both_layers()
+    seams = np.s_[:, [62, 63, 64, 65, 126, 127, 128, 129]]
+    assert psnr(tiled_base[seams], clean[seams]) > psnr(base[seams], clean[seams]) - 0.3
+    assert psnr(tiled_whole, noisy) > psnr(whole, noisy) - 0.3
+
+
+def test_a_picture_wider_than_a_tile_comes_back(clean, psnr):
+    strip = np.tile(clean[:20], (1, 7, 1))
+    assert psnr(jicd.decode(jicd.encode(strip, keep="noisy"))[:, 1000:], strip[:, 1000:]) > 33
+
+
+DECODE_GOLDEN = """
+import hashlib, json, pathlib, sys, torch, jicd
+torch.set_num_threads(int(sys.argv[2]))
+found = {}
+for path in pathlib.Path(sys.argv[1]).glob("*.jicd"):
+    layers = [jicd.decode(path.read_bytes(), layer) for layer in ("denoised", None)]
+    found[path.name] = [hashlib.sha256(pixels.tobytes()).hexdigest() for pixels in layers]
+print(json.dumps(found))
+"""
+
+
+@pytest.mark.parametrize(("threads", "reduced"), [(1, False), (2, False), (2, True)])
+def test_committed_files_decode_to_their_pixels_on_any_machine(
+    reduced_instructions, threads, reduced
+):
+    found = subprocess.check_output(
+        [sys.executable, "-c", DECODE_GOLDEN, GOLDEN, str(threads)],
+        env=reduced_instructions if reduced else None,
+    )
+    expected = json.loads((GOLDEN / "pixels.json").read_text())
+    assert len(expected) >= 3
+    assert json.loads(found) == expected
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
+def test_a_gpu_decodes_to_the_same_pixels():
+    for name, (_, richest) in json.loads((GOLDEN / "pixels.json").read_text()).items():
+        pixels = jicd.decode((GOLDEN / name).read_bytes(), device="cuda")
+        assert hashlib.sha256(pixels.tobytes()).hexdigest() == richest

@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+import torch
+
+from jicd import JicdError
+from jicd.training.crops import Augmentation, Crops, NoiseMixture
+
+FLAT = [torch.full((3, 40, 40), 100, dtype=torch.uint8)]
+
+
+def test_an_example_depends_on_its_index_and_the_seed_alone(clean):
+    def noisy(index, seed=0):
+        pictures = [torch.from_numpy(clean.copy()).permute(2, 0, 1)]
+        augmentation = Augmentation(rescale=0.5, recolour=0.5, grey=0.5)
+        return Crops(pictures, 32, NoiseMixture({"practical": 1}), augmentation, seed)[index][
+            "noisy"
+        ]
+
+    assert all(noisy(index).equal(noisy(index)) for index in range(8))
+    assert not noisy(0).equal(noisy(1))
+    assert not noisy(0).equal(noisy(0, seed=1))
+
+
+def test_each_crop_gets_fresh_noise_that_is_clipped_and_rounded():
+    crops = Crops(FLAT, 32, NoiseMixture({"awgn:90": 1}), Augmentation(), 0)
+    first, second = (crops[index]["noisy"].flatten() * 255 for index in (0, 1))
+    assert abs(np.corrcoef(first, second)[0, 1]) < 0.06
+    assert (first.min(), first.max()) == (0, 255)
+    assert torch.allclose(first, first.round(), atol=1e-4)
+
+
+def test_noises_come_in_their_shares_and_grey_crops_have_grey_noise():
+    crops = Crops(FLAT, 8, NoiseMixture({"none": 1, "awgn:20": 3}), Augmentation(grey=1), 0)
+    examples = [crops[index] for index in range(400)]
+    untouched = np.mean([each["noisy"].equal(each["clean"]) for each in examples])
+    assert untouched == pytest.approx(0.25, abs=0.06)
+    assert all(each["noisy"][0].equal(each["noisy"][2]) for each in examples)
+
+
+def test_every_batch_covers_the_range_of_rates():
+    crops = Crops(FLAT, 8, NoiseMixture({"none": 1}), Augmentation(), 0)
+    for first in (0, 8000, 8_000_000):
+        draws = sorted(crops[index]["draw"].item() for index in range(first, first + 8))
+        assert np.diff([0, *draws, 1]).max() < 0.15
+
+
+def test_a_mixture_of_nothing_is_refused():
+    with pytest.raises(JicdError, match="positive share"):
+        NoiseMixture({"none": 0})
