@@ -52,12 +52,12 @@ class Compact(nn.Module):
         g_a, g_s, rate = self.base.g_a, self.base.g_s, self.base.rate(level)
         features = g_a.denoise(pad(x))
         latent = g_a(g_a.down(features), rate)
-        y, z = Rounding(latent), Rounding(self.base.side(latent, rate))
+        y, z = Rounding(latent, dithered), Rounding(self.base.side(latent, rate), dithered)
         x_hat = g_s(g_s.join(*self.base.latent(z, y, rate, (latent.shape[2], latent.shape[3]))))
         return {
             "x_hat": x_hat[..., :height, :width],
             "estimate": g_a.estimate(features)[..., :height, :width],
-            "likelihoods": {"y": y.likelihoods(dithered), "z": z.likelihoods(dithered)},
+            "likelihoods": {"y": y.likelihoods(), "z": z.likelihoods()},
         }
 
     def forward_noise(self, x: Tensor, base: Tensor, log_step: Tensor) -> dict[str, Any]:
@@ -65,9 +65,9 @@ class Compact(nn.Module):
         height, width = x.shape[2:]
         x, base, log_step = pad(x), pad(base), log_step.view(-1, 1, 1, 1)
         latent = self.noise.g_a(x, base, log_step)
-        y, z = Rounding(latent, DEAD_ZONE), Rounding(self.noise.side(latent))
+        y, z = Rounding(latent, False, DEAD_ZONE), Rounding(self.noise.side(latent), self.training)
         x_hat = self.noise.g_s(*self.noise.latent(z, y, base, log_step), base, log_step)
         return {
             "x_hat": x_hat[..., :height, :width],
-            "likelihoods": {"y": y.likelihoods(False), "z": z.likelihoods(self.training)},
+            "likelihoods": {"y": y.likelihoods(), "z": z.likelihoods()},
         }

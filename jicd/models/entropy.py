@@ -64,31 +64,33 @@ class Source(Protocol):
 
 
 class Rounding:
-    """The `Source` that quantises a latent, and keeps what is needed to count its bits."""
+    """The `Source` that quantises a latent, and keeps what is needed to count its bits.
 
-    def __init__(self, latent: Tensor, dead_zone: float = 0.0):
-        self.latent, self.dead_zone = latent, dead_zone
-        self.passes: list[tuple[Prediction, Tensor, Tensor]] = []
-        """Each prediction, with the offsets from its mean in steps, and their symbols."""
+    If `dithered`, gradients pass straight through the rounding, and bits are counted under uniform
+    noise: that is how an analysis learns. Otherwise the bits are those of a file, and the symbols
+    are constants, so a mean learns both from what its symbols cost and from the error it leaves.
+    """
+
+    def __init__(self, latent: Tensor, dithered: bool, dead_zone: float = 0.0):
+        self.latent, self.dithered, self.dead_zone = latent, dithered, dead_zone
+        self.passes: list[tuple[Prediction, Tensor]] = []
+        """Each prediction, with the values whose bits are counted."""
 
     def __call__(self, prediction: Prediction) -> Tensor:
         offset = prediction.offset(self.latent)
         symbols = quantise(offset.detach(), self.dead_zone)
-        self.passes.append((prediction, offset, symbols))
-        return symbols + (offset - offset.detach())  # Straight through, for the gradient.
+        through = symbols + (offset - offset.detach())
+        self.passes.append((prediction, offset if self.dithered else through))
+        return through if self.dithered else symbols
 
-    def likelihoods(self, dithered: bool) -> Tensor:
-        """Of the symbols, or if `dithered` of the offsets under uniform noise, which is smooth."""
+    def likelihoods(self) -> Tensor:
         groups: dict[int, tuple[Tensor, Tensor]] = {}
-        for prediction, offset, symbols in self.passes:
+        for prediction, counted in self.passes:
             start, mask = prediction.channels.start, prediction.mask
             values, log_scale = groups.get(start, (0, 0))
-            groups[start] = (
-                values + mask * (offset if dithered else symbols),
-                log_scale + mask * prediction.log_scale,
-            )
+            groups[start] = values + mask * counted, log_scale + mask * prediction.log_scale
         values, log_scale = (torch.cat(parts, 1) for parts in zip(*groups.values(), strict=True))
-        if dithered:
+        if self.dithered:
             values = values + torch.rand_like(values) - 0.5
         return gaussian_likelihood(values, log_scale)
 

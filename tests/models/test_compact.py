@@ -7,7 +7,7 @@ from scipy.stats import norm
 from jicd import models
 from jicd.models.bases import dct_basis
 from jicd.models.blocks import FromBands, ToBands, exp2
-from jicd.models.entropy import Rounding, gaussian_likelihood
+from jicd.models.entropy import Prediction, Rounding, gaussian_likelihood
 
 
 @pytest.fixture(scope="module")
@@ -51,12 +51,20 @@ def test_the_untrained_network_already_denoises(untrained, clean, noisy, psnr):
 
 
 def test_every_place_of_every_channel_is_coded_once(untrained):
-    y, z = Rounding(torch.zeros(1, 96, 4, 8)), Rounding(torch.zeros(1, 32, 1, 2))
+    y, z = Rounding(torch.zeros(1, 96, 4, 8), False), Rounding(torch.zeros(1, 32, 1, 2), False)
     untrained.base.latent(z, y, untrained.base.rate(torch.zeros(1)), (4, 8))
     coded = torch.zeros(96, 4, 8)
     for prediction, *_ in y.passes:
         coded[prediction.channels] += prediction.mask[0]
     assert (coded == 1).all()
+
+
+def test_a_mean_learns_where_the_symbols_are_truly_rounded():
+    mean, one = torch.zeros(1, 1, 1, 2, requires_grad=True), torch.ones(1, 1, 1, 2)
+    y = Rounding(torch.tensor([0.3, 2.0]).view_as(one), dithered=False)
+    decoded = mean + y(Prediction(slice(0, 1), one, mean, one, one))
+    ((decoded - y.latent).square() - y.likelihoods().log()).sum().backward()
+    assert (mean.grad < -0.1).all()
 
 
 def test_nothing_assumes_the_cpu():
