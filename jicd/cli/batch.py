@@ -40,6 +40,12 @@ class Batch:
         for_each(self.jobs, checked, done, self.many)
 
 
+def print_notes(path: Path, notes: Iterable[str]) -> None:
+    """Say what the format of a written picture made different."""
+    for note in notes:
+        print(f"jicd: {path}: {note}", file=sys.stderr)
+
+
 def find_coded(folder: Path) -> list[Path]:
     """The `.jicd` files in `folder` and below it."""
     found = sorted(
@@ -97,7 +103,7 @@ def _folded(path: Path) -> str:
 def for_each(items: Sequence[T], work: Callable[[T], str | None], done: str, many: bool) -> None:
     """With `many`, a failure is reported and the rest go on, and the summary fails if any did."""
     failures = 0
-    for item in _with_progress(items) if many else items:
+    for item in with_progress(items) if many else items:
         try:
             if (line := work(item)) is not None:
                 print(line)
@@ -113,7 +119,8 @@ def for_each(items: Sequence[T], work: Callable[[T], str | None], done: str, man
         print(f"{summary}.", file=sys.stderr)
 
 
-def _with_progress(items: Sequence[T]) -> Iterable[T]:
+def with_progress(items: Sequence[T]) -> Iterable[T]:
+    """`items`, under a progress bar if standard error is a terminal."""
     if not sys.stderr.isatty():
         yield from items
         return

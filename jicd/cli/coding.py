@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from jicd import container
-from jicd.cli.batch import Job, find_coded, plan
+from jicd.cli.batch import Job, find_coded, plan, print_notes
 from jicd.cli.options import Checkpoint, Device, Force, Settings, parse_settings
 from jicd.errors import JicdError
 from jicd.files import read_bytes, write_bytes
@@ -94,9 +94,12 @@ def decode(
                 f"{job.target.suffix} would lose what its 'exact' layer keeps. "
                 "Write a PNG or a TIFF, or ask for --layer noisy or denoised."
             )
+        header = file.header
+        bits = 8 if header.dtype == "uint8" else max(header.depth, 9)
+        images.check_format(job.target, bits, max(header.channels, 1))
         pixels = decoder.decode(file, layer)
         picture = images.Picture(pixels, file.chunks.get("exif"), file.chunks.get("icc"))
-        images.write_picture(job.target, picture, force)
+        print_notes(job.target, images.write_picture(job.target, picture, force))
 
     batch.run(work, "decoded")
 

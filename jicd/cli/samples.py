@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from jicd import container
+from jicd.cli.batch import print_notes
 from jicd.cli.options import Force, Output
 from jicd.files import check_writable
 
@@ -38,7 +39,7 @@ def noise(
     images.check_format(output)
     picture = images.read_picture(path)
     noisy = model(picture.pixels, np.random.default_rng(seed))
-    images.write_picture(output, replace(picture, pixels=noisy), force)
+    print_notes(output, images.write_picture(output, replace(picture, pixels=noisy), force))
 
 
 @commands.command()
