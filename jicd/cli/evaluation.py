@@ -1,3 +1,184 @@
-from typer import Typer
+"""`jicd eval`, `jicd bdrate` and `jicd tables`."""
+
+import dataclasses
+import json
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from jicd.cli.options import Device, Force, Json, Output
 
 commands = Typer()
+
+
+def _repeatable(flag: str, metavar: str, text: str) -> Any:
+    return Option(flag, metavar=metavar, help=f"{text} Repeatable.", show_default=False)
+
+
+Texts = list[str] | None
+Codecs = Annotated[
+    Texts, _repeatable("--codec", "[LABEL=]NAME", "A codec, a restorer, or a chain: ffdnet+avif.")
+]
+Anchor = Annotated[str | None, Option(metavar="NAME", help="The curve that BD-rates are against.")]
+Checkpoints = Annotated[
+    Texts,
+    _repeatable("--checkpoint", "[STAGE=]PATH", "Weights, or a folder of fixed-rate ones."),
+]
+Settings = Annotated[Texts, _repeatable("--set", "[STAGE.]KEY=VALUE", "A stage's own setting.")]
+Only = Annotated[
+    str | None, Option(metavar="PATTERN", help="Only pictures with such names, as in 'kodim0*'.")
+]
+CacheFolder = Annotated[
+    Path | None, Option(metavar="DIR", help="Where finished work is kept. [default: OUT/cache]")
+]
+Jobs = Annotated[int, Option("--jobs", "-j", metavar="N", help="Processes, or -1 for all cores.")]
+Dask = Annotated[str | None, Option(metavar="ADDRESS", help="The scheduler of a Dask cluster.")]
+
+
+@commands.command("eval")
+def evaluate(
+    data: Annotated[Path, Option(metavar="DIR", help="A folder of clean pictures.")],
+    noise: Annotated[
+        str, Option(metavar="SPEC", help="Such as none, awgn:25, practical; or paired folders.")
+    ],
+    output: Output,
+    codec: Codecs = None,
+    more_codecs: Annotated[Texts, Argument(metavar="", hidden=True)] = None,
+    anchor: Anchor = None,
+    keep: Annotated[
+        str,
+        Option(
+            metavar="LAYER",
+            help="denoised, against the clean picture; or noisy or exact, against the noisy one.",
+        ),
+    ] = "denoised",
+    quality: Annotated[
+        Texts, _repeatable("--quality", "[STAGE=]Q,…", "The points; by default 1 to 8.")
+    ] = None,
+    bpp: Annotated[Texts, _repeatable("--bpp", "[STAGE=]R,…", "The points, as rates.")] = None,
+    noise_bpp: Annotated[
+        Texts, _repeatable("--noise-bpp", "[STAGE=]R,…", "The points of a noisy layer.")
+    ] = None,
+    max_error: Annotated[
+        Texts, _repeatable("--max-error", "[STAGE=]N,…", "The points of an exact layer.")
+    ] = None,
+    checkpoint: Checkpoints = None,
+    settings: Settings = None,
+    only: Only = None,
+    seed: Annotated[int, Option(metavar="N", help="With a picture's name, fixes its noise.")] = 0,
+    depth: Annotated[
+        int | None, Option(metavar="BITS", help="Of 16-bit pictures; by default what each needs.")
+    ] = None,
+    crops: Annotated[int, Option(metavar="N", min=0, help="Pictures to show crops of.")] = 2,
+    device: Device = "cpu",
+    cache: CacheFolder = None,
+    jobs: Jobs = 1,
+    dask: Dask = None,
+    as_json: Json = False,
+    force: Force = False,
+) -> None:
+    """Measure codecs on a folder of pictures, and write curves, BD-rates and a report."""
+    from jicd.evaluation import experiments, report
+    from jicd.evaluation.cache import Cache
+    from jicd.evaluation.choices import Choices
+    from jicd.evaluation.plan import make_plan
+    from jicd.evaluation.runner import Runner
+    from jicd.evaluation.samples import Dataset
+    from jicd.evaluation.workers import workers
+
+    dataset = Dataset(data, noise, seed, only, depth)
+    choices = Choices(
+        codec=(*(codec or ()), *(more_codecs or ())),
+        anchor=anchor,
+        keep=keep,
+        checkpoint=tuple(checkpoint or ()),
+        set=tuple(settings or ()),
+        quality=tuple(quality or ()),
+        bpp=tuple(bpp or ()),
+        noise_bpp=tuple(noise_bpp or ()),
+        max_error=tuple(max_error or ()),
+        device=device,
+    )
+    plan = make_plan(choices)
+    report.check_folder(output, report.file_names(plan), force)
+    with workers(jobs, dask):
+        runner = Runner(dataset, plan, Cache(cache or output / "cache"), output)
+        results = experiments.evaluate(runner, output, crops, force)
+    if as_json:
+        print(json.dumps(report.summary(results), indent=2))
+    else:
+        shown = [report.point_table(results), report.bd_table(results)]
+        _print((table.text() for table in shown if table.rows), report.notes(results), output)
+
+
+@commands.command()
+def tables(
+    config: Annotated[Path, Argument(help="Experiments, such as configs/eval-paper.yaml.")],
+    output: Output,
+    data: Annotated[Texts, _repeatable("--data", "DIR", "A folder of pictures.")] = None,
+    codec: Codecs = None,
+    anchor: Anchor = None,
+    checkpoint: Checkpoints = None,
+    settings: Settings = None,
+    only: Only = None,
+    device: Annotated[str | None, Option(help="Where learned stages run, such as cuda.")] = None,
+    cache: CacheFolder = None,
+    jobs: Jobs = 1,
+    dask: Dask = None,
+    as_json: Json = False,
+    force: Force = False,
+) -> None:
+    """Run the experiments of a YAML file, and write their BD-rate tables. Options overrule it."""
+    from jicd.evaluation import experiments
+    from jicd.evaluation.cache import Cache
+    from jicd.evaluation.workers import workers
+
+    overrides = {"data": data, "codec": codec, "anchor": anchor, "checkpoint": checkpoint}
+    overrides |= {"set": settings, "only": only, "device": device}
+    chosen = experiments.read_experiments(config, overrides)
+    with workers(jobs, dask):
+        found, notes = experiments.tabulate(chosen, output, Cache(cache or output / "cache"), force)
+    if as_json:
+        print(json.dumps(experiments.summary(found, notes), indent=2))
+    else:
+        _print((table.text() for table in found), notes, output)
+
+
+def _print(texts: Iterable[str], notes: Iterable[str], folder: Path) -> None:
+    from jicd.evaluation.report import PAGE
+    from jicd.evaluation.table import printable
+
+    print(*texts, printable(f"Report: {folder / PAGE}"), sep="\n\n")
+    for note in notes:
+        print(f"jicd: {printable(note)}", file=sys.stderr)
+
+
+@commands.command()
+def bdrate(
+    anchor: Annotated[Path, Argument(help="CompressAI JSON, or CSV with columns bpp and psnr.")],
+    test: Annotated[Path, Argument(help="The curve to compare with it.")],
+    metric: Annotated[str, Option(help="Such as psnr, ssim or ms-ssim.")] = "psnr",
+    method: Annotated[str, Option(help="The interpolation: pchip, akima or cubic.")] = "pchip",
+    as_json: Json = False,
+) -> None:
+    """How many per cent more bits TEST needs than ANCHOR, at equal quality."""
+    from jicd.evaluation.curve_files import read_curve
+    from jicd.evaluation.curves import compare
+
+    delta = compare(read_curve(anchor, metric), read_curve(test, metric), method)
+    if as_json:
+        print(json.dumps(dataclasses.asdict(delta) | {"metric": metric, "method": method}))
+        return
+    unit = " dB" if "psnr" in metric.lower() else ""
+    low, high = delta.quality_range
+    gain = (
+        "none: no rate is shared" if delta.bd_quality is None else f"{delta.bd_quality:+.4g}{unit}"
+    )
+    print(f"BD-rate     {delta.bd_rate:+.2f}%")
+    print(f"BD-quality  {gain}")
+    print(f"Overlap     {delta.overlap:.0%}, {metric} from {low:.4g} to {high:.4g}{unit}")
+    if delta.points_dropped:
+        print(f"Left out    {delta.points_dropped} of the points, off the Pareto front")

@@ -1,0 +1,100 @@
+"""From what the user chose to the points of each curve. Every mistake is found here, early."""
+
+import itertools
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from jicd.baselines import standard
+from jicd.codec import CODECS, Codec
+from jicd.container import LAYERS
+from jicd.errors import JicdError, about, unknown
+from jicd.evaluation.choices import Choices, Scoped, keys_of, parse_chains
+from jicd.evaluation.steps import Point, Series, Step
+
+QUALITIES = (1, 2, 3, 4, 5, 6, 7, 8)
+NOISE_BPPS = (0.25, 0.5, 1, 2, 3, 4, 6)
+
+
+@dataclass(frozen=True)
+class Plan:
+    series: tuple[Series, ...]
+    anchor: str | None
+    keep: str
+
+
+def make_plan(choices: Choices, spare_scopes: Collection[str] = ()) -> Plan:
+    """Values may also be aimed at `spare_scopes`, which this run need not have."""
+    if choices.keep not in LAYERS:
+        raise unknown("layer to keep", choices.keep, LAYERS)
+    chains, anchor = parse_chains(choices)
+    scoped = Scoped(choices, chains, spare_scopes)
+    series = tuple(_series(label, stages, choices, scoped) for label, stages in chains.items())
+    scoped.check_all_taken()
+    if any(each.name == anchor and not each.has_rate for each in series):
+        raise JicdError(f"the anchor '{anchor}' has no codec, and so no rate to compare with.")
+    return Plan(series, anchor, choices.keep)
+
+
+def _series(label: str, stages: list[str], choices: Choices, scoped: Scoped) -> Series:
+    def restorers(names: list[str]) -> tuple[Step, ...]:
+        return tuple(step(name).identified()[0] for name in names)
+
+    def step(name: str) -> Step:
+        settings = scoped.settings(label, name)
+        if choices.keep == "exact" and name in CODECS and "lossless" in keys_of(name):
+            settings["lossless"] = "true"
+        return Step(name, tuple(settings.items()), device=choices.device)
+
+    place = next((index for index, name in enumerate(stages) if name in CODECS), len(stages))
+    chain = Point(restorers(stages[:place]), None, restorers(stages[place + 1 :]), choices.keep)
+    if place == len(stages):
+        return Series(label, (chain,))
+
+    name = stages[place]
+    learned = CODECS[name].path.startswith("jicd.coding.")
+    checkpoints = scoped.checkpoints(label, name) if learned else []
+    points: list[Point] = []
+    for checkpoint in checkpoints or [None]:
+        identified, codec = replace(step(name), checkpoint=checkpoint).identified()
+        assert isinstance(codec, Codec)
+        with about(label):
+            if len(checkpoints) > 1 and not codec.fixed_rate:
+                raise JicdError(
+                    f"each checkpoint of {name} is a curve of its own. Label them, as in "
+                    f"--codec old={name} --checkpoint old=PATH."
+                )
+            points += _sweep(replace(chain, codec=identified), codec, label, scoped)
+    return Series(label, tuple(dict.fromkeys(points)))
+
+
+def _sweep(chain: Point, codec: Codec, label: str, scoped: Scoped) -> Iterator[Point]:
+    """Every combination of the values, chosen or usual, of the knobs that `codec` has."""
+    assert chain.codec is not None
+    name, layered = chain.codec.name, chain.codec.in_container
+    if chain.keep == "exact" and not (layered or codec.fixed_rate):
+        raise JicdError("it has no lossless mode here, which --keep exact needs.")
+    if chain.keep == "noisy" and layered and not codec.has_noise_layer:
+        chain = replace(chain, keep="denoised")  # Its one layer is its likeness of the input.
+    second_layer = chain.keep if layered else "denoised"
+
+    def knob(options: Sequence[str], usual: Sequence[float]) -> dict[str, Sequence[float]]:
+        chosen = scoped.numbers(options, label, name)
+        if len(chosen) > 1:
+            raise JicdError("give it a quality or a bpp, not both.")
+        return chosen or {options[0]: usual}
+
+    knobs: dict[str, Sequence[float]] = {}
+    if not codec.fixed_rate:
+        sweep = chain.codec.qualities or QUALITIES
+        knobs |= knob(["quality", "bpp"], sweep if second_layer == "denoised" else [4])
+        if second_layer == "noisy":
+            knobs |= knob(["noise_bpp"], NOISE_BPPS)
+    if second_layer == "exact":
+        knobs |= knob(["max_error"], [0])
+    for values in itertools.product(*knobs.values()):
+        point = replace(chain, **dict(zip(knobs, values, strict=True)))  # type: ignore[arg-type]
+        if layered:
+            _ = point.request  # Making one checks it.
+        elif not standard.LOWEST <= (point.quality or 0) <= standard.HIGHEST:
+            raise JicdError(f"the quality must be from 0 to 9, not {point.quality:g}.")
+        yield point

@@ -1,0 +1,171 @@
+"""The files that a run leaves: JSON for each curve, CSV, plots and one HTML page."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from jicd.evaluation import page
+from jicd.evaluation.curves import Delta
+from jicd.evaluation.plan import Plan
+from jicd.evaluation.plots import Plot
+from jicd.evaluation.results import METRICS, Results
+from jicd.evaluation.steps import JICD_VERSION
+from jicd.evaluation.table import Cell, Number, Table
+from jicd.files import check_writable, make_folder, write_bytes
+
+PAGE = "report.html"
+LOW_OVERLAP = 0.5
+
+_COLUMNS = {
+    "bpp": ("bpp", "{:.4f}"),
+    "base-bpp": ("Base bpp", "{:.4f}"),
+    "psnr-rgb": ("PSNR", "{:.2f}"),
+    "ssim-rgb": ("SSIM", "{:.4f}"),
+    "ms-ssim-rgb": ("MS-SSIM", "{:.4f}"),
+    "max-error": ("Max error", "{:.0f}"),
+    "encoding_time": ("Encode (s)", "{:.3f}"),
+    "decoding_time": ("Decode (s)", "{:.3f}"),
+}
+
+
+def file_names(plan: Plan) -> list[str]:
+    """Of all that `files` can give."""
+    plots = [f"{metric}.{kind}" for metric in METRICS for kind in ("svg", "png")]
+    curves = [f"{series.name}.json" for series in plan.series]
+    return [*curves, "pictures.csv", "bd-rate.csv", *plots, PAGE]
+
+
+def check_folder(folder: Path, names: Sequence[str], force: bool) -> None:
+    """Refuse an output folder before any work is spent on it."""
+    for name in names if folder.is_dir() else ():
+        check_writable(folder / name, force)
+
+
+def write_folder(folder: Path, contents: Mapping[str, bytes], force: bool) -> None:
+    make_folder(folder)
+    check_folder(folder, list(contents), force)
+    for name, data in contents.items():
+        write_bytes(folder / name, data, force)
+
+
+def files(results: Results, strips: Sequence[page.Strip] = ()) -> dict[str, bytes]:
+    contents = {
+        f"{result.series.name}.json": json.dumps(results.to_json(result), indent=2) + "\n"
+        for result in results.curves
+    }
+    contents |= {
+        "pictures.csv": picture_table(results).csv(),
+        "bd-rate.csv": bd_table(results).csv(),
+    }
+    plots = {metric: results.plot(metric) for metric in METRICS}
+    contents[PAGE] = page.render(str(results.dataset), _blocks(results, plots, strips))
+    return {
+        f"{metric}.{kind}": plot.render(kind)
+        for metric, plot in plots.items()
+        for kind in ("svg", "png")
+    } | {name: text.encode() for name, text in contents.items()}
+
+
+def _blocks(
+    results: Results, plots: Mapping[str, Plot], strips: Sequence[page.Strip]
+) -> Iterator[page.Block]:
+    yield (
+        f"{len(results.pictures)} pictures with noise seed {results.dataset.seed}, measured by "
+        f"jicd {JICD_VERSION} against the {results.reference} picture. Each rate is that of a "
+        "whole file that was decoded, and each point is a mean over the pictures."
+    )
+    if results.rivals and results.plan.keep != "exact":
+        yield bd_table(results)
+        yield "A negative BD-rate is a saving. It is a mean over the qualities that both reach."
+    yield from notes(results)
+    yield page.Heading("Curves")
+    yield from (plot for plot in plots.values() if not plot.empty)
+    if strips:
+        yield page.Heading("Crops at a matched rate")
+        yield "The rate and the PSNR under each crop are those of its whole picture."
+        yield from strips
+    yield page.Heading("Measurements")
+    yield point_table(results)
+    steps = (step for r in results.curves for point in r.points for step in point.steps)
+    yield Table("Stages", ["Stage", "Version"], list({(s.name, s.version): 0 for s in steps}))
+
+
+def point_table(results: Results) -> Table:
+    """The means. A column that is empty throughout is left out."""
+    shown = [m for m in _COLUMNS if any(not math.isnan(r.column(m)[0]) for r in results.curves)]
+    header = ["Codec", "Setting", *(_COLUMNS[measure][0] for measure in shown)]
+    anchor = results.plan.anchor if results.plan.keep == "exact" else None
+    rows = []
+    for result in results.curves:
+        for point in result.points:
+            row: list[Cell] = [result.series.title, str(point)]
+            row += [Number(result.overall(point, m), _COLUMNS[m][1]) for m in shown]
+            if anchor:
+                ratio = result.overall(point, "bpp") / results[anchor].column("bpp")[-1]
+                row.append(Number(ratio, "{:.3f}"))
+            rows.append(row)
+    title = f"{results.dataset}: means against the {results.reference} picture"
+    return Table(title, header + [f"Size / {anchor}"] * bool(anchor), rows)
+
+
+def picture_table(results: Results) -> Table:
+    measures = ["bytes", *_COLUMNS]
+    rows = [
+        [result.series.title, name, str(point), *(Number(values.get(m)) for m in measures)]
+        for result in results.curves
+        for point in result.points
+        for name, values in result.measures[point].items()
+    ]
+    return Table("Pictures", ["codec", "picture", "setting", *measures], rows)
+
+
+def bd_table(results: Results) -> Table:
+    rows: list[list[Cell]] = []
+    for result in results.rivals:
+        for metric, label in METRICS.items():
+            if isinstance(delta := results.delta(result, metric), Delta):
+                digits = 2 if metric == "psnr" else 4
+                numbers = [
+                    Number(delta.bd_rate, "{:+.1f}"),
+                    Number(delta.bd_quality, f"{{:+.{digits}f}}"),
+                    Number(100 * delta.overlap, "{:.0f}"),
+                    *(Number(end, f"{{:.{digits}f}}") for end in delta.quality_range),
+                ]
+                rows.append([result.series.title, label, *numbers])
+    header = ["Codec", "Metric", "BD-rate (%)", "BD-quality", "Overlap (%)", "From", "To"]
+    return Table(f"Against {results.plan.anchor}", header, rows)
+
+
+def notes(results: Results, metrics: Iterable[str] = METRICS) -> list[str]:
+    """What a reader must know: points left out, and BD-rates that are missing or weakly founded."""
+    lines = list(results.notes)
+    for result in results.rivals if results.plan.keep != "exact" else ():
+        for metric in metrics:
+            subject = f"{result.series.name} by {metric.upper()}"
+            if isinstance(delta := results.delta(result, metric), str):
+                lines.append(f"No BD-rate for {subject}: {delta}")
+            elif delta.overlap < LOW_OVERLAP:
+                lines.append(
+                    f"The BD-rate of {subject} rests on an overlap of {delta.overlap:.0%}."
+                )
+    return lines
+
+
+def summary(results: Results) -> dict[str, Any]:
+    """What `--json` prints."""
+
+    def delta(found: Delta | str) -> dict[str, Any]:
+        return asdict(found) if isinstance(found, Delta) else {"bd_rate": None, "reason": found}
+
+    return {
+        "curves": {r.series.name: results.to_json(r)["results"] for r in results.curves},
+        "anchor": results.plan.anchor,
+        "bd": {
+            r.series.name: {metric: delta(results.delta(r, metric)) for metric in METRICS}
+            for r in results.rivals
+        },
+        "notes": notes(results),
+    }
