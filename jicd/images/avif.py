@@ -1,6 +1,10 @@
 """AVIF. Pillow has no lossless colour and only 8 bits, and imagecodecs has no metadata."""
 
 import math
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import imagecodecs
 import numpy as np
@@ -16,6 +20,7 @@ from jicd.pixels import Pixels
 
 _LOSSLESS, _SPEED = 100, 8
 _MAX_SIDE, _MAX_PIXELS = 32768, 16384**2
+_REDIRECTING = threading.Lock()
 
 
 def read(data: bytes) -> Picture:
@@ -29,7 +34,7 @@ def read(data: bytes) -> Picture:
     pictures = {item for item, kind in items.kinds.items() if kind in (b"av01", b"grid")}
     if pictures - items.related() - {items.primary}:
         raise several("pictures")
-    with library():
+    with library(), _standard_error_closed():
         pixels = imagecodecs.avif_decode(data)
 
     icc = None
@@ -45,6 +50,19 @@ def read(data: bytes) -> Picture:
     blocks = (exif_in(items.content(i)) for i, kind in items.kinds.items() if kind == b"Exif")
     # The properties have turned the picture; the orientation in EXIF only repeats them.
     return Picture(pixels, exif.upright(next(blocks, None)), icc)
+
+
+@contextmanager
+def _standard_error_closed() -> Iterator[None]:
+    """dav1d prints its complaints, and libavif offers no way to stop it."""
+    with _REDIRECTING, open(os.devnull, "wb") as nowhere:
+        saved = os.dup(2)
+        try:
+            os.dup2(nowhere.fileno(), 2)
+            yield
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
 
 
 def _crop(pixels: Pixels, aperture: tuple[int, ...]) -> Pixels:

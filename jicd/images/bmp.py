@@ -2,16 +2,17 @@
 
 import io
 import struct
+from typing import Any
 
 import numpy as np
 from PIL.BmpImagePlugin import BmpImageFile
 
 from jicd.errors import JicdError
 from jicd.images.picture import Picture
-from jicd.images.refusals import check_size, cut_short, library, unpack
-from jicd.pixels import as_planes
+from jicd.images.refusals import check_size, cut_short, damaged, library, unpack
+from jicd.pixels import Pixels, as_planes
 
-_FILE_HEADER, _INFO_HEADER, _V5_HEADER = 14, 40, 124
+_FILE_HEADER, _CORE_HEADER, _INFO_HEADER, _V5_HEADER = 14, 12, 40, 124
 _PLAIN, _BIT_FIELDS = 0, 3
 _EMBEDDED, _SRGB = b"DEBM", b"BGRs"
 _RGBA_MASKS = 0xFF0000, 0xFF00, 0xFF, 0xFF000000
@@ -19,15 +20,38 @@ _PERCEPTUAL = 4
 
 
 def read(data: bytes) -> Picture:
+    start, palette = _palette(data)
+    # Pillow misreads some pictures whose palette is grey, so it is shown one that starts with blue.
+    shown = data[:start] + b"\xff\0\0" + data[start + 3 :] if palette.size else data
     with library():
-        image = BmpImageFile(io.BytesIO(data))  # `Image.open` has a lower limit of its own.
+        image = BmpImageFile(io.BytesIO(shown))  # `Image.open` has a lower limit of its own.
         check_size(*image.size)
-        codec, _, start, layout = image.tile[0]
-        if codec == "raw" and start + layout[1] * image.height > len(data) + 3:  # type: ignore
+        tile: Any = image.tile[0]
+        if tile.codec_name == "raw" and tile.offset + tile.args[1] * image.height > len(data) + 3:
             raise cut_short()
-        mode = {"1": "L", "P": "RGB"}.get(image.mode)
-        pixels = np.asarray(image.convert(mode) if mode else image)
+        pixels = np.asarray(image)
+    if palette.size:
+        if pixels.max() >= len(palette):
+            raise damaged("a pixel has no colour in its palette")
+        pixels = (palette[:, 0] if (palette == palette[:, :1]).all() else palette)[pixels]
     return Picture(pixels, icc=_icc(data))
+
+
+def _palette(data: bytes) -> tuple[int, Pixels]:
+    """Where the palette stands, and its (N, 3) colours: none in a picture of over 8 bits."""
+    raster, size = unpack("<II", data, 10)
+    start, entry = _FILE_HEADER + size, 3 if size == _CORE_HEADER else 4
+    if size == _CORE_HEADER:
+        (bits,), used = unpack("<H", data, 24), 0
+    else:
+        bits, used = unpack("<H16xI", data, 28)
+    count = min(used or 2**bits, 256) if bits <= 8 else 0
+    if raster > start:
+        count = min(count, (raster - start) // entry)
+    (table,) = unpack(f"{count * entry}s", data, start)
+    if bits <= 8 and not table:
+        raise damaged("its palette is missing")
+    return start, np.frombuffer(table, np.uint8).reshape(count, entry)[:, 2::-1]
 
 
 def _icc(data: bytes) -> bytes | None:

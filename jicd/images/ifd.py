@@ -38,6 +38,8 @@ class Directory:
     """The offset of the next directory, or 0."""
     link: int = 0
     """Where `following` stands, or 0 if the directory is cut short before that."""
+    whole: bool = False
+    """Whether the directory and all its values lie inside the data."""
 
 
 @dataclass(frozen=True)
@@ -96,13 +98,16 @@ class Dialect:
         end = start + min(count, _MAX_FIELDS) * entry.size
         if end + offset.size <= len(data):
             directory.link, (directory.following,) = end, offset.unpack_from(data, end)
+            directory.whole = True
 
         budget = len(data)  # Values that overlap must not add up to more than there is.
         for position in range(start, min(end, len(data) - entry.size + 1), entry.size):
             tag, kind, count, slot = entry.unpack_from(data, position)
             size = count * _SIZES.get(kind, 0)
             at = position + 4 + offset.size if size <= offset.size else offset.unpack(slot)[0]
-            if 0 < size <= min(budget, len(data) - at) and tag not in directory.fields:
+            if at + size > len(data):
+                directory.whole = False
+            elif 0 < size <= budget and tag not in directory.fields:
                 directory.fields[tag] = Field(kind, count, memoryview(data)[at:][:size], position)
                 budget -= size
 

@@ -11,7 +11,7 @@ from jicd.images import exif, libjxl
 from jicd.images.boxes import boxes, exif_in
 from jicd.images.libjxl import call
 from jicd.images.picture import Picture
-from jicd.images.refusals import FLOATS, check_size, colour_space, library, several
+from jicd.images.refusals import FLOATS, check_size, colour_space, cut_short, library, several
 from jicd.images.samples import declared_depth
 from jicd.pixels import Pixels, as_planes
 
@@ -38,8 +38,8 @@ def read(data: bytes) -> Picture:
         if info.bits > 8:
             call("DecoderSetImageOutBitDepth", decoder, _unscaled())
         call("DecoderProcessInput", decoder, expect=libjxl.FULL_IMAGE)
-        if libjxl.load().JxlDecoderProcessInput(decoder) != libjxl.SUCCESS:
-            raise several("frames")
+        if (status := libjxl.load().JxlDecoderProcessInput(decoder)) != libjxl.SUCCESS:
+            raise several("frames") if status == libjxl.NEED_BUFFER else cut_short()
     # The decoder has turned the picture; the orientation in EXIF only repeats the codestream's.
     return Picture(pixels, exif.upright(block), icc)
 
@@ -62,6 +62,8 @@ def _checked_info(decoder: c_void_p) -> libjxl.BasicInfo:
         raise JicdError(FLOATS)
     if info.bits > 16:
         raise JicdError(f"holds samples of {info.bits} bits. Scale them to 16 bits first.")
+    if info.alpha_bits > max(info.bits, 8):
+        raise JicdError("has more bits of alpha than of colour. Save it as a 16-bit PNG first.")
     for index in range(info.extra_channels):
         call("DecoderGetExtraChannelInfo", decoder, c_size_t(index), byref(extra))
         if extra.kind == libjxl.BLACK_CHANNEL:

@@ -32,6 +32,10 @@ _OTHER_SPACES = {5: "CMYK", 8: "Lab", 9: "Lab", 10: "Lab", 32844: "LogL", 32845:
 _FAX, _OLD_JPEG, _JPEG = (2, 3, 4), 6, 7
 _UNSPECIFIED, _PREMULTIPLIED, _STRAIGHT = 0, 1, 2
 _MAX_DIRECTORIES = 64
+_PAGES = (
+    "holds several pages. Save each as a file of its own, "
+    "or use `jicd burst encode` for grey frames of one scene."
+)
 
 _DESCRIPTIVE = {
     *(269, _DESCRIPTION, 271, 272, 285, 305, 306, 315, 316, 33432),  # Names, dates and rights
@@ -41,6 +45,8 @@ _DESCRIPTIVE = {
 }
 _LAYOUT = re.compile(rb'\{"shape"|shape=|ImageJ=|<\?xml|<OME')
 """Descriptions that tell their programs how the samples are stored, which may change."""
+_STACK = re.compile(r'(?s)^ImageJ=.*\nimages=(?!1\b)|^\{"shape".*"truncated": true')
+"""Descriptions that tell of more pages behind the only directory."""
 
 
 def read(data: bytes) -> Picture:
@@ -51,8 +57,8 @@ def read(data: bytes) -> Picture:
     with library(), tifffile.TiffFile(io.BytesIO(data), is_lsm=False, is_ndpi=False) as file:
         page = file.pages[index].aspage()
         _check_page(page, len(data))
-        if (file.imagej_metadata or {}).get("images", 1) > 1:
-            raise several("pages")
+        if _STACK.search(page.description):
+            raise JicdError(_PAGES)
         if _needs_libtiff(page):
             pixels, extra = _through_libtiff(data, dialect, directory, page), _STRAIGHT
         else:
@@ -74,7 +80,7 @@ def _only_page(data: bytes, dialect: Dialect) -> tuple[int, Directory]:
     for page in pages + below:
         if _DNG_VERSION in page.fields or dialect.integer(page, _PHOTOMETRIC) in _RAW:
             raise JicdError(CAMERA_RAW)
-    if not all(page.fields and page.link for page in pages):
+    if not all(page.fields and page.whole for page in pages):
         raise cut_short()
     if len({page.link for page in pages}) < len(pages):
         raise damaged("its pages form a loop")
@@ -84,7 +90,7 @@ def _only_page(data: bytes, dialect: Dialect) -> tuple[int, Directory]:
 
     full = [index for index, page in enumerate(pages) if is_full(page)]
     if len(full) > 1 or pages[-1].following or any(p.fields and is_full(p) for p in below):
-        raise several("pages")
+        raise JicdError(_PAGES)
     index = full[0] if full else 0
     return index, pages[index]
 
@@ -95,7 +101,7 @@ def _check_page(page: tifffile.TiffPage, file_size: int) -> None:
     check_size(page.imagewidth, page.imagelength, page.samplesperpixel)
     if page.is_tiled:
         check_size(page.tilewidth, page.tilelength * page.tiledepth)
-    if page.imagedepth > 1:
+    if page.size > page.imagewidth * page.imagelength * page.samplesperpixel:
         raise several("slices")
     # tifffile would fill in what is missing with zeros. Only a part with no offset may be empty.
     parts = list(zip(page.dataoffsets, page.databytecounts, strict=False))

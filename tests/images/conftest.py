@@ -1,0 +1,92 @@
+import importlib.util
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image, ImageCms
+
+from jicd import JicdError
+from jicd.images import read_picture
+
+
+@pytest.fixture(scope="session")
+def script():
+    """scripts/check_pictures.py, whose `reference` reads files with other libraries than jicd."""
+    path = Path(__file__).parents[2] / "scripts" / "check_pictures.py"
+    spec = importlib.util.spec_from_file_location("check_pictures", path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """Random pixels, with a black, transparent corner and a white one."""
+
+    def make(channels=3, bits=8, size=(11, 13)):
+        pixels = np.random.default_rng(channels).integers(0, 2**bits, (*size, channels))
+        pixels[0, 0, -1], pixels[-1, -1, 0] = 0, 2**bits - 1
+        pixels = pixels.astype(np.uint8 if bits <= 8 else np.uint16)
+        return pixels[..., 0] if channels == 1 else pixels
+
+    return make
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads bytes from a file whose name tells nothing."""
+
+    def run(data):
+        (tmp_path / "picture").write_bytes(data)
+        return read_picture(tmp_path / "picture")
+
+    return run
+
+
+@pytest.fixture
+def refused(read, tmp_path):
+    """The one line with which some bytes are refused, after the file's name."""
+
+    def run(data):
+        with pytest.raises(JicdError) as caught:
+            read(data)
+        name, _, cause = str(caught.value).partition(": ")
+        assert name == str(tmp_path / "picture")
+        assert cause.isprintable()
+        return cause
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def saved():
+    """The file that Pillow makes of an array or an image."""
+
+    def save(image, form, **options):
+        stream = io.BytesIO()
+        image = Image.fromarray(image) if isinstance(image, np.ndarray) else image
+        image.save(stream, form, **options)
+        return stream.getvalue()
+
+    return save
+
+
+@pytest.fixture(scope="session")
+def icc():
+    return ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+
+
+@pytest.fixture(scope="session")
+def camera_exif():
+    """EXIF as Pillow writes it, with a make, an exposure and a place."""
+
+    def make(orientation=1, order=">"):
+        exif = Image.Exif()
+        exif.endian = order
+        exif.update({271: "Acme", 274: orientation, 282: 300.0, 283: 150.0})
+        exif[34665] = {34855: 6400, 40962: 13, 40963: 11, 40965: {1: "R98"}}
+        exif[34853] = {1: "N", 2: (49.0, 16.0, 41.0), 3: "W", 4: (122.0, 55.0, 4.0)}
+        return exif.tobytes()[6:]
+
+    return make
