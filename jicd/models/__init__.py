@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 ARCHITECTURES = {
     "compact": ("jicd.models.compact:Compact", "jicd.models.compact:CompactShape"),
+    "paper": ("jicd.models.paper:Paper", "jicd.models.paper:PaperShape"),
+    "cheng2020": ("jicd.models.paper:Cheng2020", "jicd.models.paper:Cheng2020Shape"),
 }
 """Each network, and the dataclass of its widths and depths. A network keeps that as `.shape`."""
 
