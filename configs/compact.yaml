@@ -11,7 +11,7 @@ model:
     betas: [0.95, 0.99]
     weight_decay: 0.01
     warm_up: 30
-    decay: [2100, 3700]
+    decay: [2000, 3600]
 data:
   crop: 128
   batch_size: 8
@@ -28,7 +28,7 @@ data:
   validation_noise: [awgn:15, awgn:25, awgn:50, practical, camera:6, none]
 trainer:
   default_root_dir: runs/compact
-  max_steps: 3700
+  max_steps: 3600
   log_every_n_steps: 25
   callbacks:
     - class_path: lightning.pytorch.callbacks.EMAWeightAveraging
