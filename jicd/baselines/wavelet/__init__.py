@@ -1,0 +1,1 @@
+"""The wavelet layer, and the classical codecs on it. docs/wavelet.md describes them."""

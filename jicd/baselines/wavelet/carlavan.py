@@ -1,0 +1,160 @@
+"""Quantiser steps and denoising weights that are chosen together, for a target rate.
+
+Carlavan, Blanc-Féraud, Antonini, Thiebaut, Latry and Bobichon, "Joint coding-denoising optimization
+of noisy images", 2013; and Carlavan, "Optimization of the compression/restoration chain for
+satellite images", thesis, 2013, §4.2.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from jicd.baselines.wavelet.allocation import Allocation
+from jicd.baselines.wavelet.base import Intervals, WaveletCodec
+from jicd.baselines.wavelet.chains import MODELS, Chain, Source
+from jicd.baselines.wavelet.noise_level import check_sigma, sigma_from_quiet_areas
+from jicd.baselines.wavelet.planes import to_planes
+from jicd.baselines.wavelet.quantiser import (
+    CODES_PER_OCTAVE,
+    Quantised,
+    Subband,
+    code_of,
+    quantise,
+    step_of,
+    subbands_of,
+)
+from jicd.baselines.wavelet.transform import MAX_LEVELS, Array, Band, Pyramid
+from jicd.codec import Coded, Layout, Target
+from jicd.errors import JicdError
+from jicd.pixels import Pixels
+from jicd.rate_control import meet_size
+
+_OCTAVES = 20
+"""How far the steps reach, down from one that makes every index zero."""
+_KNOT_CODES = CODES_PER_OCTAVE // 4
+"""The models are evaluated at steps this many codes apart, and interpolated between them."""
+_NEGLIGIBLE = 1e-6
+"""A variance of the signal, in squared sample values, that counts as none."""
+_SMALLEST_SIDE = 16
+"""A low-pass band this small is not split: more bands would take more bytes than they save."""
+_DOUBLING = 1024
+"""The rate control's setting is this many times log₂ of the modelled bits."""
+_SLACK = 0.003
+
+
+@dataclass(frozen=True)
+class CarlavanSettings:
+    sigma: float | None = None
+    """The deviation of the noise in sample values. By default it is estimated."""
+    chain: Chain = "ground"
+    allocation: Literal["joint", "disjoint", "all-rate"] = "all-rate"
+    levels: int = 5
+    """Of the transform, at most. The papers use 3."""
+
+    def __post_init__(self) -> None:
+        check_sigma(self.sigma)
+        if not 1 <= self.levels <= MAX_LEVELS:
+            raise JicdError(f"levels must be from 1 to {MAX_LEVELS}, not {self.levels}.")
+
+
+class BandPlan:
+    """The options of one subband: ever finer steps, or just the first if it holds no signal.
+
+    The thesis fixes the low-pass step at 1, which alone takes about 0.17 bpp. Here that band is
+    centred, and then chooses like any other.
+    """
+
+    def __init__(self, band: Band, values: Array, sigma: float, settings: CarlavanSettings):
+        self.band = band
+        self.mean = float(np.float32(values.mean())) if band.orientation == "LL" else 0.0
+        self.source = Source(values - self.mean, sigma**2 * band.noise_gain)
+        self.model = MODELS[settings.allocation](self.source, settings.chain)
+        self.has_signal = self.source.signal > _NEGLIGIBLE
+        self._coarsest = code_of(2.001 * np.abs(self.source.values).max())
+
+    def curves(self) -> tuple[Array, Array]:
+        """The bits and the cost of each option, for the whole band."""
+        if not self.has_signal:
+            return np.zeros(1), np.zeros(1)
+        options = np.arange(_OCTAVES * CODES_PER_OCTAVE + 1)
+        steps, knots = step_of(self._coarsest - options), slice(None, None, _KNOT_CODES)
+        points = [self.model.rate(steps[knots]), self.band.weight * self.model.cost(steps[knots])]
+        curves = PchipInterpolator(-np.log(steps[knots]), points, axis=1)(-np.log(steps))
+        return self.source.values.size * curves[0], self.source.values.size * curves[1]
+
+    def quantised(self, option: int) -> Subband:
+        step = step_of(self._coarsest - option)[None]
+        gain = self.model.gain(step)[0] if self.has_signal else 0.0
+        indices = quantise(self.source.values, step[0])
+        return Subband(indices, self._coarsest - option, gain, self.mean)
+
+    def squared_error(self, step: float) -> float:
+        """What the model expects this band to add to the picture's sum of squared errors."""
+        distortion = self.model.distortion(np.array([step]))[0] if self.has_signal else 0.0
+        return float(self.band.weight * self.source.values.size * distortion)
+
+
+class Plan:
+    """The best parameters of one picture, at every rate."""
+
+    def __init__(self, colour: Pixels, layout: Layout, settings: CarlavanSettings):
+        self.pyramid = Pyramid.down_to(_SMALLEST_SIDE, layout.height, layout.width, settings.levels)
+        coefficients = self.pyramid.forward(to_planes(colour, layout))
+        if settings.sigma is None:
+            sigmas = sigma_from_quiet_areas(coefficients, self.pyramid)
+        else:
+            sigmas = np.full(layout.channels, settings.sigma)
+        self.bands = [
+            BandPlan(band, band.of(coefficients[plane]), sigmas[plane], settings)
+            for band, plane in subbands_of(self.pyramid, layout.channels)
+        ]
+        self.allocation = Allocation(*zip(*(band.curves() for band in self.bands), strict=True))
+
+    def payload(self, size: int) -> bytes:
+        """The nearest to `size` bytes. The coder beats the modelled entropy, so this searches."""
+
+        @functools.cache
+        def coded(options: tuple[int, ...]) -> bytes:
+            subbands = [b.quantised(option) for b, option in zip(self.bands, options, strict=True)]
+            return Quantised(self.pyramid, subbands).to_bytes()
+
+        def attempt(setting: int) -> bytes:
+            return coded(tuple(self.allocation.choices(2 ** (setting / _DOUBLING) - 1).tolist()))
+
+        def setting_of(bits: float) -> int:
+            return math.ceil(_DOUBLING * math.log2(bits + 1))
+
+        highest = setting_of(self.allocation.most_bits)
+        start = min(setting_of(8 * size), highest)
+        return meet_size(attempt, size, 0, highest, start, _DOUBLING, _SLACK)[1]
+
+    def modelled_distortion(self, quantised: Quantised) -> float:
+        """The mean squared error against the clean picture that the model expects."""
+        pairs = zip(self.bands, quantised.subbands, strict=True)
+        total = sum(band.squared_error(subband.step) for band, subband in pairs)
+        return total / sum(band.source.values.size for band in self.bands)
+
+    def dithers(self, quantised: Quantised) -> bool:
+        """Whether the paper's condition holds in every band that has signal."""
+        pairs = zip(self.bands, quantised.subbands, strict=True)
+        return all(band.source.dithers(subband.step) for band, subband in pairs if band.has_signal)
+
+
+class Carlavan(WaveletCodec):
+    """Its `intervals` bound the noisy coefficients. Denoising may take the decoded ones outside."""
+
+    Settings = CarlavanSettings
+
+    def encode(self, colour: Pixels, layout: Layout, target: Target) -> Coded:
+        return Coded(Plan(colour, layout, self.settings).payload(target.budget(layout)))
+
+    def coefficients(self, coded: Coded, layout: Layout) -> tuple[Pyramid, Array]:
+        quantised = Quantised.from_bytes(coded.payload, layout)
+        return quantised.pyramid, quantised.coefficients()
+
+    def intervals(self, coded: Coded, layout: Layout) -> Intervals:
+        return Quantised.from_bytes(coded.payload, layout).intervals()

@@ -1,0 +1,349 @@
+"""The experiments of Yu et al. (2001) and Carlavan (2013), and the figures of docs/wavelet.md.
+
+scripts/run python scripts/wavelet_papers.py $JICD_DATA docs/figures --force [PART ...]
+"""
+
+import argparse
+import itertools
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import jicd
+from jicd import container
+from jicd.api import Encoder, Request, layout_of
+from jicd.baselines.wavelet.carlavan import Carlavan, CarlavanSettings, Plan
+from jicd.baselines.wavelet.planes import to_planes
+from jicd.baselines.wavelet.quantiser import Quantised
+from jicd.codec import Coded, Layout, Target, open_codec
+from jicd.evaluation.curves import Curve
+from jicd.evaluation.metrics import psnr
+from jicd.evaluation.plots import Plot
+from jicd.evaluation.table import Number, Table
+from jicd.files import write_bytes
+from jicd.images import find_pictures
+from jicd.noise import parse_noise
+from jicd.pixels import Pixels, as_planes, depth_of, peak_of
+
+Results = Iterator[Table | tuple[str, Plot]]
+
+CLASSICS = ("lena", "barbara", "boats", "baboon", "man")
+CHAINS = ("ground", "board", "hybrid")
+ALLOCATIONS = ("joint", "disjoint", "all-rate")
+RATES = (0.5, 1, 1.5, 2.04, 2.5, 3.5, 5)
+THIRTY_TO_ONE = 8 / 30
+SCALE_GRIDS = {
+    ("yu", "soft"): (0.25, 0.3, 0.35, 0.4, 0.5),
+    ("yu", "hard"): (0.6, 0.7, 0.8, 0.9, 1),
+    ("yu-sar", "soft"): (0.35, 0.4, 0.5, 0.6, 0.7),
+    ("yu-sar", "hard"): (0.6, 0.7, 0.8, 0.9, 1),
+}
+HEADROOM = 1024
+"""Added to a picture, in 16 bits, so that its noise is not clipped: the papers' is not."""
+
+
+def classics(data: Path) -> dict[str, Pixels]:
+    return {name: jicd.read_image(data / "classics" / f"{name}512.png") for name in CLASSICS}
+
+
+def pleiades(data: Path) -> Pixels:
+    return jicd.read_image(data / "satellite" / "pleiades_road.tif")[256:768, 256:768]
+
+
+def stored_noise(clean: Pixels, spec: str) -> Pixels:
+    return parse_noise(spec)(clean, np.random.default_rng(0))
+
+
+def unclipped_noise(clean: Pixels, sigma: float) -> tuple[Pixels, Pixels]:
+    """The clean and the noisy picture, both raised by `HEADROOM`."""
+    raised = clean.astype(np.uint16) + HEADROOM
+    noise = np.random.default_rng(0).normal(0, sigma, clean.shape)
+    return raised, np.rint(raised + noise).astype(np.uint16)
+
+
+def layout_for(pixels: Pixels) -> Layout:
+    return Layout(*as_planes(pixels).shape, depth_of(pixels), pixels.dtype.name)
+
+
+def coded(pixels: Pixels, codec: str, bpp: float, **settings: Any) -> Pixels:
+    return jicd.decode(jicd.encode(pixels, codec, bpp=bpp, settings=settings))
+
+
+def numbers(values: Any, form: str = "{:.2f}") -> list[Number]:
+    return [Number(float(value), form) for value in values]
+
+
+def spiht(data: Path) -> Results:
+    standard, rows = open_codec("jpeg2000"), []
+    for bpp in (0.25, 0.5, 1):
+        scores, fills = [], []
+        for clean in classics(data).values():
+            planes, layout, size = as_planes(clean), layout_for(clean), round(bpp * clean.size / 8)
+            file, theirs = jicd.encode(clean, "spiht", bpp=bpp), Target(size=size)
+            pictures = [jicd.decode(file), coded(clean, "spiht", bpp, arithmetic=False)]
+            pictures.append(
+                standard.decode(standard.encode(planes, layout, theirs), layout)[..., 0]
+            )
+            scores.append([psnr(clean, picture) for picture in pictures])
+            fills.append(len(file) / size)
+        rows.append([str(bpp), *numbers(np.mean(scores, 0)), Number(max(fills), "{:.4f}")])
+    header = ["bpp", "spiht", "arithmetic=false", "jpeg2000", "Largest size/target"]
+    yield Table("Clean classics, mean PSNR", header, rows)
+
+    seconds = np.zeros((5, len(CLASSICS), 2, 2))
+    for run, (index, clean) in itertools.product(range(5), enumerate(classics(data).values())):
+        planes, layout = as_planes(clean), layout_for(clean)
+        for column, codec in enumerate((open_codec("spiht"), standard)):
+            start = time.process_time()
+            result = codec.encode(planes, layout, Target(size=clean.size // 8))
+            middle = time.process_time()
+            codec.decode(result, layout)
+            seconds[run, index, column] = middle - start, time.process_time() - middle
+    ours, theirs = 1000 * np.median(seconds, axis=0).mean(axis=0)
+    times = zip(
+        ("encode", "decode", "both"), [*ours, sum(ours)], [*theirs, sum(theirs)], strict=True
+    )
+    rows = [[name, *numbers([a, b], "{:.0f}"), Number(a / b, "{:.2f}")] for name, a, b in times]
+    yield Table("512×512 at 1 bpp, CPU milliseconds", ["", "spiht", "OpenJPEG", "Ratio"], rows)
+
+
+def denoising(data: Path) -> Results:
+    codecs, scores = ("spiht", "yu", "carlavan"), {}
+    for name, clean in classics(data).items():
+        noisy = stored_noise(clean, "awgn:25")
+        scores[name] = [psnr(clean, coded(noisy, codec, 1)) for codec in codecs]
+    scores["mean"] = list(np.mean(list(scores.values()), axis=0))
+    rows = [[name, *numbers(row)] for name, row in scores.items()]
+    yield Table("awgn:25 at 1 bpp, σ estimated", ["", *codecs], rows)
+
+
+def yu(data: Path) -> Results:
+    def row(name: str, reference: Pixels, noisy: Pixels, codec: str) -> list:
+        pictures = [coded(noisy, codec, THIRTY_TO_ONE, threshold=kind) for kind in ("soft", "hard")]
+        pictures.append(coded(noisy, "spiht", THIRTY_TO_ONE))
+        return [name, codec, *numbers(psnr(reference, p, peak_of(noisy)) for p in pictures)]
+
+    lena = classics(data)["lena"]
+    rows = [row("Lena, σ = 15", lena, stored_noise(lena, "awgn:15"), "yu")]
+    rows.append(row("Lena, clean", lena, lena, "yu"))
+    for path in find_pictures(data / "sar"):
+        rows.append(row(path.stem, radar := jicd.read_image(path), radar, "yu-sar"))
+    yield Table("At 8/30 bpp", ["Picture", "Codec", "soft", "hard", "spiht"], rows)
+
+    codecs, rows = ("spiht", "yu", "yu-sar"), []
+    for looks, bpp in itertools.product((1, 4, 16), (THIRTY_TO_ONE, 1)):
+        scores, shifts = [], []
+        for clean in classics(data).values():
+            pictures = [coded(stored_noise(clean, f"speckle:{looks}"), c, bpp) for c in codecs]
+            scores.append([psnr(clean, picture) for picture in pictures])
+            shifts.append([100 * (picture.mean() / clean.mean() - 1) for picture in pictures[1:]])
+        worst = [max(column, key=abs) for column in np.transpose(shifts)]
+        rows.append([str(looks), f"{bpp:.2f}", *numbers(np.mean(scores, 0))])
+        rows[-1] += numbers(worst, "{:+.1f}%")
+    header = ["Looks", "bpp", *codecs, "Brightness, yu", "Brightness, yu-sar"]
+    yield Table("Speckle on the classics: mean PSNR, and the worst brightness", header, rows)
+
+
+def scales(data: Path) -> Results:
+    """Each of nine training pictures gets one of three noises. The qualities are 0.25 and 1 bpp."""
+    pictures = [jicd.read_image(p)[:512, :512, 1] for p in find_pictures(data / "train")[::28]]
+    noises = {"yu": ("awgn:15", "awgn:25", "awgn:50")}
+    noises["yu-sar"] = ("speckle:1", "speckle:4", "speckle:16")
+    for (codec, kind), grid in SCALE_GRIDS.items():
+        specs = itertools.cycle(noises[codec])
+        pairs = [(picture, stored_noise(picture, next(specs))) for picture in pictures]
+        means = []
+        for scale in grid:
+            settings, scores = {"threshold": kind, "scale": scale}, []
+            for (clean, noisy), quality in itertools.product(pairs, (2.5, 5.5)):
+                file = jicd.encode(noisy, codec, quality=quality, settings=settings)
+                scores.append(psnr(clean, jicd.decode(file)))
+            means.append(np.mean(scores))
+        yield Table(f"{codec}, {kind}: PSNR by scale", list(map(str, grid)), [numbers(means)])
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Mean squared errors of one chain and allocation, at the real rates of its files."""
+
+    bpp: np.ndarray
+    measured: np.ndarray
+    modelled: np.ndarray
+    oracle: np.ndarray
+    """With the denoising weights that are best against the clean picture."""
+    dithers: np.ndarray
+
+    @property
+    def model_error(self) -> np.ndarray:
+        return 100 * (self.modelled / self.measured - 1)
+
+
+class Planned(Carlavan):
+    """`carlavan` for one picture at many rates, which fits its models only once."""
+
+    plan: Plan
+
+    def encode(self, colour: Pixels, layout: Layout, target: Target) -> Coded:
+        return Coded(self.plan.payload(target.budget(layout)))
+
+
+def sweep(clean: Pixels, noisy: Pixels, rates: tuple[float, ...], **settings: Any) -> Sweep:
+    encoder, codec, points = Encoder("carlavan"), Planned(), []
+    plan = Plan(as_planes(noisy), layout_for(noisy), CarlavanSettings(**settings))
+    encoder.codec, codec.plan = codec, plan
+    for bpp in rates:
+        data = encoder.encode(noisy, Request(bpp=bpp))
+        file = container.unpack(data)
+        layout = layout_of(file.header)
+        quantised = Quantised.from_bytes(file.layer("denoised"), layout)
+        measured = oracle = np.mean((jicd.decode(data) - clean.astype(float)) ** 2)
+        if settings["allocation"] == "disjoint":
+            best = with_oracle_weights(quantised, plan, to_planes(as_planes(clean), layout))
+            picture = codec.pixels(plan.pyramid.inverse(best.coefficients()), Coded(b""), layout)
+            oracle = np.mean((picture[..., 0] - clean.astype(float)) ** 2)
+        modelled = plan.modelled_distortion(quantised)
+        points.append(
+            (8 * len(data) / clean.size, measured, modelled, oracle, plan.dithers(quantised))
+        )
+    return Sweep(*map(np.array, zip(*points, strict=True)))
+
+
+def with_oracle_weights(quantised: Quantised, plan: Plan, clean: np.ndarray) -> Quantised:
+    """The papers search for each λ against the clean picture. Least squares gives the same."""
+    truth, subbands = plan.pyramid.forward(clean[0]), []
+    for band, subband in zip(plan.pyramid.bands, quantised.subbands, strict=True):
+        values = subband.step * subband.indices
+        gain = np.sum((band.of(truth) - subband.mean) * values) / max(np.sum(values**2), 1e-9)
+        subbands.append(replace(subband, gain=min(max(gain, 0), 1)))
+    return replace(quantised, subbands=subbands)
+
+
+def decibels(error: np.ndarray, peak: int = 255) -> np.ndarray:
+    return 10 * np.log10(peak**2 / error)
+
+
+def papers(data: Path) -> Results:
+    """Figures 4 to 8 of the 2013 paper, and Figures 4.3 to 4.7 of the thesis."""
+    pictures, rows = classics(data) | {"pleiades": pleiades(data)}, []
+    cases = [("lena", 15), ("man", 15), ("barbara", 5), ("barbara", 15), ("barbara", 25)]
+    for name, sigma in cases + [("pleiades", sigma) for sigma in (15, 25, 50, 75, 100)]:
+        pair, peak = unclipped_noise(pictures[name], sigma), peak_of(pictures[name])
+        runs = [sweep(*pair, RATES, sigma=sigma, allocation=a, levels=3) for a in ALLOCATIONS]
+        (joint, disjoint, ours), at = runs, RATES.index(2.04)
+        lines = {
+            "joint, measured": (joint, joint.measured),
+            "joint, modelled": (joint, joint.modelled),
+            "disjoint, measured": (disjoint, disjoint.measured),
+            "disjoint, modelled": (disjoint, disjoint.modelled),
+            "disjoint with oracle weights, measured": (disjoint, disjoint.oracle),
+            "all-rate, measured": (ours, ours.measured),
+            "all-rate, modelled": (ours, ours.modelled),
+        }
+        curves = [Curve(run.bpp, decibels(e, peak), label) for label, (run, e) in lines.items()]
+        yield f"wavelet-{name}-{sigma}", Plot(f"{name.title()}, σ = {sigma}", "PSNR (dB)", curves)
+
+        goal, row = disjoint.oracle[at], [name, str(sigma)]
+        errors = [goal, disjoint.measured[at], joint.modelled[at], joint.measured[at]]
+        row += numbers([*errors, ours.measured[at]], "{:.1f}")
+        for run, error in ((joint, joint.modelled), (joint, joint.measured), (ours, ours.measured)):
+            rate = np.interp(-goal, -np.minimum.accumulate(error), run.bpp, np.nan, np.nan)
+            row.append(Number(rate, "{:.2f}"))
+        wrong = np.flatnonzero(np.abs(disjoint.model_error) > 5).max(initial=-1)
+        rows.append([*row, Number([*RATES, None][wrong + 1], "{:.1f}")])
+    header = ["Picture", "σ", "oracle", "disjoint", "joint, modelled", "joint", "all-rate"]
+    header += ["bpp: joint, modelled", "bpp: joint", "bpp: all-rate", "Model holds from"]
+    yield Table("MSE at 2.04 bpp, and the rates that match the oracle's", header, rows)
+
+
+def chains(data: Path) -> Results:
+    """§4.3 of the thesis."""
+    pair, rows, curves = unclipped_noise(pleiades(data), 10), [], []
+    for chain in CHAINS:
+        settings = {"sigma": 10, "chain": chain, "levels": 3}
+        joint, disjoint, ours = (sweep(*pair, RATES, allocation=a, **settings) for a in ALLOCATIONS)
+        errors = np.array([disjoint.oracle, disjoint.measured, joint.modelled, joint.measured])
+        scores = decibels(np.vstack([errors, ours.measured]), 4095)
+        rows.append([chain, *numbers(scores[:, RATES.index(2.5)])])
+        curves.append(Curve(disjoint.bpp, scores[1], f"{chain}, disjoint"))
+        curves.append(Curve(joint.bpp, scores[3], f"{chain}, joint"))
+    header = ["Chain", "oracle", "disjoint", "joint, modelled", "joint", "all-rate"]
+    yield Table("Pléiades, σ = 10, PSNR at 2.5 bpp", header, rows)
+    yield "wavelet-chains", Plot("Pleiades, σ = 10, measured", "PSNR (dB)", curves)
+
+
+def models(data: Path) -> Results:
+    """How near the models come, with σ given, on the classics at σ = 5, 15 and 25."""
+    rates, rows = (0.25, 1, 3, 4, 6), []
+    cases = [(chain, "joint", kind) for kind in ("unclipped", "stored") for chain in CHAINS]
+    for chain, allocation, kind in [*cases, ("ground", "all-rate", "unclipped")]:
+        runs = []
+        for clean, sigma in itertools.product(classics(data).values(), (5, 15, 25)):
+            pair = clean, stored_noise(clean, f"awgn:{sigma}")
+            pair = unclipped_noise(clean, sigma) if kind == "unclipped" else pair
+            runs.append(sweep(*pair, rates, sigma=sigma, chain=chain, allocation=allocation))
+        errors = np.concatenate([run.model_error for run in runs])
+        holds = np.concatenate([run.dithers for run in runs])
+        misses = np.concatenate([100 * (run.bpp / rates - 1) for run in runs])
+        worst = [max(values, key=abs) for values in (errors[holds], errors[~holds], misses)]
+        rows.append([chain, allocation, kind, f"{holds.sum()} of {len(holds)}"])
+        rows[-1] += numbers(worst, "{:+.1f}%")
+    header = [
+        "Chain",
+        "Allocation",
+        "Noise",
+        "Dithered",
+        "Model, dithered",
+        "Model, others",
+        "Rate",
+    ]
+    yield Table("The worst errors of the model and of the rate", header, rows)
+
+
+def allocations(data: Path) -> Results:
+    """On the classics, with σ estimated."""
+    rates, rows = (0.25, 0.5, 1, 2, 3), []
+    for chain, sigma in [("ground", 5), ("ground", 15), *itertools.product(CHAINS, [25])]:
+        leads = []
+        for clean in classics(data).values():
+            pair = clean, stored_noise(clean, f"awgn:{sigma}")
+            runs = (sweep(*pair, rates, chain=chain, allocation=a) for a in ALLOCATIONS)
+            *others, ours = (decibels(run.measured) for run in runs)
+            leads.append(ours - np.max(others, axis=0))
+        rows.append([chain, str(sigma), *numbers([*np.mean(leads, 0), np.min(leads)], "{:+.2f}")])
+    header = ["Chain", "σ", *(f"{bpp} bpp" for bpp in rates), "Worst"]
+    yield Table("The lead of all-rate over the better of joint and disjoint, in dB", header, rows)
+
+
+PARTS: dict[str, Callable[[Path], Results]] = {
+    part.__name__: part
+    for part in (spiht, denoising, yu, scales, papers, chains, models, allocations)
+}
+
+
+def main(data: Path, figures: Path, parts: list[str], force: bool) -> None:
+    for part in parts or PARTS:
+        for result in PARTS[part](data):
+            if isinstance(result, Table):
+                print(result.text(), end="\n\n", flush=True)
+            else:
+                write_bytes(figures / f"{result[0]}.svg", result[1].render("svg"), force)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="holds classics/, sar/, satellite/ and train/")
+    parser.add_argument("figures", type=Path, help="the folder for the plots")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--force", action="store_true", help="overwrite the plots")
+    arguments = parser.parse_intermixed_args()
+    if strays := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part '{strays.pop()}' (known: {', '.join(PARTS)})")
+    try:
+        main(**vars(arguments))
+    except jicd.JicdError as error:
+        sys.exit(str(error))
