@@ -11,19 +11,21 @@ from jicd.pixels import Pixels
 
 def pack_indices(frame: Pixels, bits: Pixels) -> bytes:
     """j = i mod 2ʳ (Gaubatz et al. 2006, eq. 3), for each pixel in turn, lowest bit first."""
-    digits = np.unpackbits(frame[..., None], axis=-1, bitorder="little")
-    return np.packbits(digits[_stored(bits)], bitorder="little").tobytes()
+    digits = np.unpackbits(frame, bitorder="little")
+    return np.packbits(digits.compress(_stored(bits)), bitorder="little").tobytes()
 
 
 def unpack_indices(data: bytes, bits: Pixels) -> Pixels:
     stream = np.frombuffer(data, np.uint8)
-    digits = np.zeros((*bits.shape, 8), np.uint8)
+    digits = np.zeros(8 * bits.size, np.uint8)
     digits[_stored(bits)] = np.unpackbits(stream, count=int(bits.sum()), bitorder="little")
-    return np.packbits(digits, axis=-1, bitorder="little")[..., 0]
+    return np.packbits(digits, bitorder="little").reshape(bits.shape)
 
 
 def _stored(bits: Pixels) -> Pixels:
-    return np.arange(8) < bits[..., None]
+    """Eight flags for each pixel, lowest bit first."""
+    masks = (spacing_of(bits) - 1).astype(np.uint8)
+    return np.unpackbits(masks, bitorder="little").view(bool)
 
 
 def spacing_of(bits: Pixels) -> Pixels:

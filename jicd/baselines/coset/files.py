@@ -54,7 +54,7 @@ def _read_pages(path: Path) -> list[Pixels]:
         with _strictly(), tifffile.TiffFile(io.BytesIO(data)) as tiff:
             if tiff.series[0].is_truncated:
                 raise JicdError("it lists only its first page. Save it as a multi-page TIFF.")
-            pages = [page.aspage() for page in tiff.pages if not page.keyframe.is_reduced]
+            pages = [page for entry in tiff.pages if not (page := entry.aspage()).is_reduced]
             check_size(len(pages), sum(page.size // page.samplesperpixel for page in pages))
             return [_read_page(page) for page in pages]
 

@@ -10,6 +10,7 @@ the exact linear least-squares estimate that those two steps approach.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +20,8 @@ from jicd.baselines.coset.blurs import Blur, gaussian
 from jicd.baselines.coset.camera import NOISE_VARIANCE, Plane, observe
 from jicd.pixels import Pixels
 
-Spectrum = NDArray[np.inexact]
-"""On the FFT grid of `GRID` pixels of the scene, or of half as many pixels of a frame."""
+Spectrum = NDArray[Any]
+"""Real or complex, on the FFT grid of `GRID` pixels of the scene, or of half as many pixels of a frame."""
 
 GRID = 64
 SLOPE = 3.0
