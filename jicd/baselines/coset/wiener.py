@@ -21,7 +21,7 @@ from jicd.baselines.coset.camera import NOISE_VARIANCE, Plane, observe
 from jicd.pixels import Pixels
 
 Spectrum = NDArray[Any]
-"""Real or complex, on the FFT grid of `GRID` pixels of the scene, or of half as many pixels of a frame."""
+"""On the FFT grid of `GRID` pixels of the scene, or of half as many pixels of a frame."""
 
 GRID = 64
 SLOPE = 3.0
