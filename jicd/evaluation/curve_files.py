@@ -10,25 +10,35 @@ from collections.abc import Sequence
 
 from jicd.errors import JicdError, about
 from jicd.evaluation.curves import Curve
-from jicd.files import PathLike, read_text
+from jicd.files import PathLike, read_bytes, read_text
 
 _DELIMITERS = ",;\t| "
 _SAME_AS = {"ratebpp": "bpp", "bitratebpp": "bpp", "bpprate": "bpp", "bitsperpixel": "bpp"}
 _GROUPS = ("codec", "picture", "image")
 """Columns in which a second value means that the rows are not one curve."""
 
+Rows = list[tuple[int, list[str]]]
+"""The cells of each row, after its line number."""
+
 
 def read_curve(path: PathLike, metric: str = "psnr") -> Curve:
     """The curve in a file of either kind. `psnr` also finds `psnr-rgb` and `PSNR (dB)`."""
-    text = read_text(path)
+    text = _text(path)
     with about(path):
         if not text.strip():
             raise JicdError("the file is empty.")
-        is_json = re.match(r'\s*(\{|\[\s*[\[{"\d\]])', text)
+        is_json = re.search(r'^ *\{|\A\s*\[\s*[\[{"\d\]]', text, re.MULTILINE)
         points = _from_json(text, metric) if is_json else _from_csv(text, metric)
         if not points:
             raise JicdError("it holds no points.")
     return Curve([rate for rate, _ in points], [quality for _, quality in points], str(path))
+
+
+def _text(path: PathLike) -> str:
+    try:
+        return read_text(path)
+    except JicdError:  # Perhaps a legacy code page. All that is used of a curve is ASCII.
+        return read_bytes(path).decode("latin-1").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _from_json(text: str, metric: str) -> list[tuple[float, float]]:
@@ -64,12 +74,13 @@ def _from_csv(text: str, metric: str) -> list[tuple[float, float]]:
             cells += [""] * (len(header) - len(cells))
             points.append((_number(cells[rate], "bpp"), _number(cells[quality], metric)))
     for index, name in enumerate(header):
-        if _plain(name) in _GROUPS and len({cells[index] for _, cells in rows} - {""}) > 1:
+        values = {unicodedata.normalize("NFKC", cells[index]).casefold() for _, cells in rows}
+        if _plain(name) in _GROUPS and len(values - {""}) > 1:
             raise JicdError(f"its rows are of more than one {name}. Give one curve to a file.")
     return points
 
 
-def _table(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
+def _table(text: str) -> tuple[list[str], Rows]:
     """The header, which is the last row to name `bpp` before any number, and the rows under it."""
     for delimiter in _DELIMITERS:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -78,15 +89,29 @@ def _table(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
         except csv.Error as error:
             raise JicdError(f"line {reader.line_num} is not CSV: {error}.") from error
         header: list[str] = []
-        body: list[tuple[int, list[str]]] = []
+        body: Rows = []
         for line, cells in rows:
             if not body and len(cells) > 1 and "bpp" in map(_plain, cells):
                 header = cells
             elif header and any(cells) and cells != header and not cells[0].startswith("#"):
                 body.append((line, cells))
+        if header and delimiter == " ":
+            return _spaced(header, body)
         if header:
             return header, body
     raise JicdError("found no header. One row must name the columns, as in `bpp,psnr`.")
+
+
+def _spaced(header: list[str], body: Rows) -> tuple[list[str], Rows]:
+    """Between spaces, only the count of cells shows that each stands under its own name."""
+    names = list(filter(None, header))
+    rows = [(line, list(filter(None, cells))) for line, cells in body]
+    if names[0] == "#" and rows and len(rows[0][1]) < len(names):
+        names = names[1:]
+    for line, cells in rows:
+        if len(cells) != len(names):
+            raise JicdError(f"line {line} does not fit the header. Put commas between the cells.")
+    return names, rows
 
 
 def _find(names: Sequence[str], wanted: str) -> int:

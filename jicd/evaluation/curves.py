@@ -9,8 +9,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import bjontegaard
-
 from jicd.errors import JicdError, unknown
 
 METHODS = {"pchip": 2, "akima": 2, "cubic": 4}
@@ -56,6 +54,8 @@ class Delta:
 
 def compare(anchor: Curve, test: Curve, method: str = "pchip") -> Delta:
     """BD-rate and BD-quality between Pareto fronts. Curves that share no quality are an error."""
+    import bjontegaard  # It brings pyplot, which takes a second.
+
     if method not in METHODS:
         raise unknown("method", method, METHODS)
     a, b = _usable(anchor, "the anchor", method), _usable(test, "the test curve", method)

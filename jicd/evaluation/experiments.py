@@ -7,16 +7,16 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from jicd.codec import CODECS
-from jicd.errors import JicdError, about
+from jicd.errors import JicdError, about, unknown
 from jicd.evaluation import crops, page, report
 from jicd.evaluation.cache import Cache
 from jicd.evaluation.choices import Choices, parse_chains
 from jicd.evaluation.curves import Delta
 from jicd.evaluation.plan import make_plan
-from jicd.evaluation.results import Results
+from jicd.evaluation.results import METRICS, Results
 from jicd.evaluation.runner import Runner
 from jicd.evaluation.samples import Dataset
 from jicd.evaluation.table import Cell, Number, Table
@@ -42,11 +42,17 @@ class Experiment(Choices):
     title: str = ""
     data: tuple[str, ...] = ()
     noise: tuple[str, ...] = ()
-    metric: tuple[Literal["psnr", "ssim", "ms-ssim"], ...] = ("psnr",)
+    metric: tuple[str, ...] = ("psnr",)
     seed: int = 0
     only: str | None = None
     depth: int | None = None
     crops: int = 1
+
+    def __post_init__(self) -> None:
+        for metric in set(self.metric) - set(METRICS):
+            raise unknown("metric", metric, METRICS)
+        if self.keep == "exact":
+            raise JicdError("a lossless layer has no BD-rate. Measure it with `jicd eval`.")
 
     def datasets(self) -> list[Dataset]:
         folders = [Path(_expanded(folder)) for folder in self.data]
@@ -54,6 +60,7 @@ class Experiment(Choices):
         return [Dataset(folder, noise, self.seed, self.only, self.depth) for noise, folder in pairs]
 
 
+_KEYS = [field.name for field in dataclasses.fields(Experiment)]
 _LISTS = [f.name for f in dataclasses.fields(Experiment) if isinstance(f.default, tuple)]
 
 
@@ -62,6 +69,8 @@ def read_experiments(path: PathLike, overrides: Mapping[str, Any]) -> list[Exper
     shared = read_yaml(path)
     with about(path):
         entries = shared.pop("experiments", [{}])
+        for key in _normalised(shared).keys() - _KEYS:
+            raise unknown("setting", key, [*_KEYS, "experiments"])
         if not (
             isinstance(entries, list) and entries and all(isinstance(e, dict) for e in entries)
         ):

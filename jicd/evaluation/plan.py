@@ -51,7 +51,7 @@ def _series(label: str, stages: list[str], choices: Choices, scoped: Scoped) -> 
         return Series(label, (chain,))
 
     name = stages[place]
-    learned = CODECS[name].path.startswith("jicd.coding.")
+    learned = CODECS[name].path.startswith("jicd.coding")
     checkpoints = scoped.checkpoints(label, name) if learned else []
     points: list[Point] = []
     for checkpoint in checkpoints or [None]:

@@ -141,17 +141,33 @@ def bd_table(results: Results) -> Table:
 
 def notes(results: Results, metrics: Iterable[str] = METRICS) -> list[str]:
     """What a reader must know: points left out, and BD-rates that are missing or weakly founded."""
-    lines = list(results.notes)
+    lines = [*results.notes, *_infinite_means(results)]
     for result in results.rivals if results.plan.keep != "exact" else ():
+        remarks: dict[str, list[str]] = {}
         for metric in metrics:
-            subject = f"{result.series.name} by {metric.upper()}"
             if isinstance(delta := results.delta(result, metric), str):
-                lines.append(f"No BD-rate for {subject}: {delta}")
+                remarks.setdefault(f"no BD-rate: {delta}", []).append(metric.upper())
             elif delta.overlap < LOW_OVERLAP:
-                lines.append(
-                    f"The BD-rate of {subject} rests on an overlap of {delta.overlap:.0%}."
+                remarks.setdefault("the curves overlap by less than half.", []).append(
+                    metric.upper()
                 )
+        name = result.series.title
+        lines += [f"{name}, by {' and '.join(by)}: {remark}" for remark, by in remarks.items()]
     return lines
+
+
+def _infinite_means(results: Results) -> Iterator[str]:
+    """One flat picture can do this to a whole curve."""
+    for result in results.curves:
+        exact: dict[str, None] = {}
+        for pictures in result.measures.values():
+            names = [name for name, measures in pictures.items() if measures["max-error"] == 0]
+            exact |= dict.fromkeys(names if len(names) < len(pictures) else ())
+        if exact:
+            yield (
+                f"{result.series.title} gives back {', '.join(exact)} exactly at some points. "
+                "Their mean PSNR is infinite, and so they are not on its curve."
+            )
 
 
 def summary(results: Results) -> dict[str, Any]:

@@ -34,7 +34,8 @@ class Sample:
     @property
     def digest(self) -> str:
         """Of its content, and not of its name."""
-        digest = hashlib.sha256(repr(self.degradation).encode())
+        told = self.layout.shape, self.layout.depth, self.degradation.sigma, self.degradation.noise
+        digest = hashlib.sha256(repr(told).encode())
         digest.update(self.clean.tobytes())
         digest.update(self.noisy.tobytes())
         return digest.hexdigest()
