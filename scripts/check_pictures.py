@@ -95,7 +95,7 @@ def reference(path: Path) -> tuple[Pixels, str]:
         try:
             samples, name = by_pillow(data), "Pillow"
         except OSError:  # JPEG XL, and JPEG of 12 bits
-            samples, name = imagecodecs.imread(data), "imagecodecs, with jicd's own decoder"
+            samples, name = imagecodecs.imread(data), "the same library as jicd's"
     return np.atleast_3d(samples), name
 
 

@@ -50,7 +50,7 @@ def _exif(data: bytes) -> bytes | None:
             return exif_in(body)
         if kind == b"brob" and body[:4] == b"Exif":
             with library():
-                return exif_in(bytes(imagecodecs.brotli_decode(body[4:], out=_MAX_EXIF)))
+                return exif_in(bytes(imagecodecs.brotli_decode(bytes(body[4:]), out=_MAX_EXIF)))
     return None
 
 

@@ -35,7 +35,7 @@ def read(data: bytes) -> Picture:
         samples = _binary_samples(data, start, math.prod(shape), "u1" if white < 256 else ">u2")
     if samples.max() > white:
         raise damaged(f"a sample is over its maxval of {white}")
-    pixels = samples.astype(np.uint8 if white < 256 else np.uint16).reshape(shape)
+    pixels: Pixels = samples.astype(np.uint8 if white < 256 else np.uint16).reshape(shape)
     return Picture(widen(1 - pixels if kind in (1, 4) else pixels, white))
 
 

@@ -52,7 +52,7 @@ def turn(pixels: Pixels, orientation: int) -> Pixels:
 def plain(pixels: Pixels) -> Pixels:
     """Contiguous and writable, and without a channel axis if grey."""
     grey = as_planes(pixels).shape[2] == 1
-    return np.require(as_planes(pixels)[..., 0] if grey else pixels, requirements="CW")
+    return np.require(as_planes(pixels)[..., 0] if grey else pixels, requirements=["C", "W"])
 
 
 def straighten(pixels: Pixels, white: int) -> Pixels:
