@@ -5,10 +5,7 @@ docs/exact.md describes the method and the payload. Only `encode` and `decode` i
 
 import hashlib
 
-import numpy as np
-
 from jicd.codec import Layout
-from jicd.coding.exact.levels import choose_levels
 from jicd.coding.exact.payload import Payload, Summary, pack, summary, unpack
 from jicd.errors import JicdError
 from jicd.pixels import Pixels
@@ -19,8 +16,9 @@ __all__ = ["Summary", "decode", "encode", "summary"]
 def encode(colour: Pixels, base: Pixels | None, layout: Layout, max_error: int) -> bytes:
     """`colour` and `base` are shaped like `layout`. Without a base, neighbours alone predict."""
     from jicd.coding.exact.tiles import encode_tiles
+    from jicd.coding.exact.trial import best_levels
 
-    levels = [choose_levels(plane, max_error) for plane in np.moveaxis(colour, 2, 0)]
+    levels = best_levels(colour, base, layout, max_error)
     streams, decoded = encode_tiles(colour, base, layout, levels, max_error)
     return pack(Payload(Summary(max_error, _sha256(decoded)), levels, streams))
 

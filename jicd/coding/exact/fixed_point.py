@@ -5,15 +5,19 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 from numba.cpython.unsafe.numbers import leading_zeros
+from numba.extending import intrinsic
 
 Record = Any
 """One element of a structured array. Compiled code reads and writes its fields as attributes."""
 Array = Any
 
-compiled = numba.njit(
-    error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
-)
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+"""Nothing in the loop divides by zero or allocates, so it needs no checks or reference counts."""
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+compiled: Any = numba.njit(**OPTIONS, **_INNER)
 """For functions that only compiled code calls. Their arithmetic is in 64 bits."""
 
 ONE = 256
@@ -36,7 +40,7 @@ _POWERS = np.array([_root(1 << (16 * OCTAVE + step)) for step in range(OCTAVE)],
 @compiled
 def log2(value: int) -> int:
     """64·log₂(value), from the top nine bits of a value from 1 to 2⁵⁴."""
-    whole = 63 - leading_zeros(value)
+    whole = 63 - leading_zeros(value)  # type: ignore[call-arg]
     return whole * OCTAVE + _LOGS[(value << 8 >> whole) & 255]
 
 
@@ -49,3 +53,30 @@ def exp2(log: int) -> int:
 @compiled
 def clamp(value: int, low: int, high: int) -> int:
     return min(max(value, low), high)
+
+
+def _dot(_: Any, first: Any, second: Any, count: Any) -> Any:
+    wide = ir.VectorType(ir.IntType(64), count.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def load(kind: Any, array: Any) -> Any:
+            vector = ir.VectorType(context.get_data_type(kind.dtype), wide.count)
+            data = context.make_array(kind)(context, builder, array).data
+            items = builder.load(builder.bitcast(data, vector.as_pointer()), align=1)
+            return builder.sext(items, wide)
+
+        name, kind = (
+            f"llvm.vector.reduce.add.v{wide.count}i64",
+            ir.FunctionType(wide.element, [wide]),
+        )
+        products = builder.mul(*map(load, signature.args[:2], arguments[:2]))
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [products])
+
+    return numba.int64(first, second, count), generate
+
+
+dot: Any = intrinsic(prefer_literal=True)(_dot)
+"""`dot(a, b, count)` of the first items of two contiguous arrays, where `count` is a constant.
+
+It is written in LLVM's vectors, because numba unrolls so short a loop into scalar code.
+"""

@@ -1,10 +1,10 @@
 """The normal distribution as tables of integers, from the binomial one of 4096 trials."""
 
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from jicd.coding.exact.fixed_point import clamp, compiled
+from jicd.coding.exact.fixed_point import Array, clamp, compiled
 
 CERTAIN = 1 << 24
 SIGMA = 1 << 13
@@ -12,22 +12,21 @@ SIGMA = 1 << 13
 _STEPS = 6 * 32
 
 
-def _tables() -> tuple[list[int], list[int]]:
-    """Φ and φ at each step, in parts of `CERTAIN`."""
+def _tables() -> tuple[Array, Array]:
+    """Φ(z) and z·φ(z) at each step and one beyond, in parts of `CERTAIN`."""
     half = [1 << 60]
     for k in range(1, _STEPS):
         half.append(half[-1] * (2048 - k) // (2048 + k))
-    masses = half[::-1] + half
+    masses = [0, *half[::-1], *half, 0]
     total = sum(masses)
-    below = [CERTAIN * mass // total for mass in accumulate(masses, initial=0)]
-    density = [
-        16 * CERTAIN * (a + b) // total for a, b in zip([0, *masses], [*masses, 0], strict=True)
+    cumulative = [CERTAIN * mass // total for mass in accumulate(masses)]
+    slopes = [
+        CERTAIN * k * (a + b) // (2 * total) for k, (a, b) in enumerate(pairwise(masses), -_STEPS)
     ]
-    return below, density
+    return np.array(cumulative, np.int32), np.array([*slopes, 0], np.int32)
 
 
-_BELOW, _DENSITY = (np.array([*table, table[-1]], np.int32) for table in _tables())
-_SLOPE = (_DENSITY * (np.arange(len(_DENSITY)) - _STEPS) // 32).astype(np.int32)
+_BELOW, _SLOPE = _tables()
 
 
 @compiled
@@ -43,14 +42,7 @@ def slope(z: int) -> int:
 
 
 @compiled
-def overshoot(z: int) -> int:
-    """How far beyond z the values beyond it lie on average; z is taken to be from −2σ to 3σ."""
-    z = clamp(z, -2 * SIGMA, 3 * SIGMA)
-    return _interpolate(_DENSITY, z) * SIGMA // below(-z) - z
-
-
-@compiled
-def _interpolate(table: np.ndarray, z: int) -> int:
+def _interpolate(table: Array, z: int) -> int:
     position = clamp(z + 6 * SIGMA, 0, 12 * SIGMA)
     step = position >> 8
     return table[step] + ((table[step + 1] - table[step]) * (position & 255) >> 8)

@@ -22,23 +22,42 @@ _COUNTED_AT_ONCE = 1 << 20
 
 def choose_levels(plane: Pixels, max_error: int) -> Levels:
     """The values in use if it pays to list them, and otherwise all from the least to the most."""
-    counts = np.zeros(int(plane.max()) + 1, np.int64)
-    for start in range(0, plane.size, _COUNTED_AT_ONCE):
-        counts += np.bincount(plane.flat[start : start + _COUNTED_AT_ONCE], minlength=len(counts))
+    counts = _histogram(plane)
     used = np.flatnonzero(counts)
     every = np.arange(used[0], used[-1] + 1)
     if len(used) == len(every):
         return every
 
-    # A sample saves log₂ of how much wider its bin becomes: here in quarters of a bit.
-    gaps = np.diff(used, prepend=2 * used[0] - used[1], append=2 * used[-1] - used[-2])
-    widths = (gaps[:-1] + gaps[1:]) // 2 * (2 * tolerance(used, max_error) + 1)
+    # A sample saves log₂ of how much wider its bin becomes: here in quarters of a bit. A bin takes
+    # half of each gap beside it, but little of a gap that is far wider than the other.
+    gaps = np.pad(np.diff(used), 1, "edge")
+    halves = np.minimum(gaps[:-1] + gaps[1:], 3 * np.minimum(gaps[:-1], gaps[1:]))
+    listed, plain = halves * (2 * tolerance(used, max_error) + 1), 2 * (2 * max_error + 1)
     saved = sum(
-        count * ((width**4).bit_length() - ((2 * max_error + 1) ** 4).bit_length())
-        for count, width in zip(counts[used].tolist(), widths.tolist(), strict=True)
+        count * ((width**4).bit_length() - (plain**4).bit_length())
+        for count, width in zip(counts[used].tolist(), listed.tolist(), strict=True)
     )
     # Uneven gaps bend the scale and so hurt prediction: ask for a clear gain.
-    return used if saved // 4 > 2 * 8 * len(pack_levels(used)) + plane.size // 8 else every
+    return used if saved // 4 > 2 * 8 * len(pack_levels(used)) + plane.size // 16 else every
+
+
+def lattice_levels(plane: Pixels, max_error: int) -> Levels:
+    """Levels that are 2·`max_error` + 1 apart, with the commonest value among them.
+
+    Their `tolerance` is 0: the whole error goes into rounding to them, and so equal samples stay
+    equal. That suits text and drawings.
+    """
+    counts, step = _histogram(plane), 2 * max_error + 1
+    used, commonest = np.flatnonzero(counts), counts.argmax()
+    rounded = commonest + (used - commonest + max_error) // step * step
+    return np.unique(rounded.clip(used[0], used[-1]))
+
+
+def _histogram(plane: Pixels) -> NDArray[np.int64]:
+    counts, rows = np.zeros(int(plane.max()) + 1, np.int64), _COUNTED_AT_ONCE // plane.shape[1] + 1
+    for top in range(0, len(plane), rows):
+        counts += np.bincount(plane[top : top + rows].ravel(), minlength=len(counts))
+    return counts
 
 
 def tolerance(levels: Levels, max_error: int) -> int:

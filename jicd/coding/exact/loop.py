@@ -1,27 +1,28 @@
-"""The loop over a tile's samples. Encoder and decoder run the same one, so they cannot differ.
+"""The loop over a tile's samples. Encoder and decoder run the same one, so they cannot differ."""
 
-numba renews its cache only when this file changes. After editing a module that it imports,
-delete `__pycache__`.
-"""
-
+import zlib
 from dataclasses import dataclass
+from pathlib import Path
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from jicd.coding.exact import mixture, range_coder
-from jicd.coding.exact import window as rows
-from jicd.coding.exact.fixed_point import ONE, Array, Record, clamp, compiled, exp2
-from jicd.coding.exact.mean import MEAN, learn_mean, predict_mean
+from jicd.coding.exact.fixed_point import ONE, OPTIONS, Array, Record, clamp, compiled, exp2
+from jicd.coding.exact.mean import MEAN, learn_mean, predict_mean, wake_corrections
 from jicd.coding.exact.repeats import REPEATS, guess, learn_repeats
-from jicd.coding.exact.scale import SCALE, learn_scale, predict_log_scale
-from jicd.coding.exact.taps import taps
-from jicd.coding.exact.window import BASE, CHANNEL, ORIGIN, PIXEL, VALUE, N, W
+from jicd.coding.exact.scale import SCALE, learn_scale, predict_log_scale, track_scale
+from jicd.coding.exact.taps import anchor, taps
+from jicd.coding.exact.window import CHANNEL, PIXEL, SIZE, copy_upwards, remember, start_row
 from jicd.errors import JicdError
 
 Ranks = NDArray[np.int32]
 """Shaped (H, W, C), with the channels in coding order."""
+
+APPRENTICESHIP = 16384
+EVERY = 3
+"""After its first pixels, a tile's slow fits learn from one pixel in this many, to save time."""
 
 _CHANNEL = np.dtype(
     [
@@ -34,7 +35,13 @@ _CHANNEL = np.dtype(
     ],
     align=True,
 )
-_TILE = np.dtype([("coder", range_coder.CODER), ("window", "i4", rows.SIZE)], align=True)
+# numba renews its cache when this file changes or an argument's type does, and overlooks the
+# modules that it imports. So one type is named after their text.
+_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+_TILE = np.dtype(
+    [("coder", range_coder.CODER), ("window", "i4", SIZE), (f"sources_{_SOURCES}", "i8")],
+    align=True,
+)
 
 
 @dataclass(frozen=True)
@@ -62,13 +69,14 @@ class TileCoder:
         channels = np.zeros(count, _CHANNEL)
         channels["top"], channels["tolerance"] = self.tops, self.tolerances
         channels["mean"]["taps"] = [taps(c, count, self.base is not None) for c in range(count)]
+        channels["mean"]["anchor"] = anchor(self.base is not None)
         channels["mixture"]["shapes"] = mixture.FIRST_SHAPE
         channels["mixture"]["trust"] = mixture.FIRST_TRUST
         base = ranks[:0] if self.base is None else self.base
         return _code_tile(np.zeros(1, _TILE), channels, ranks, base, stream, decoding)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@numba.njit(cache=True, nogil=True, **OPTIONS)
 def _code_tile(
     tiles: Array, channels: Array, ranks: Array, base: Array, stream: Array, decoding: bool
 ) -> int:
@@ -79,43 +87,38 @@ def _code_tile(
     for y in range(height):
         if decoding and coder.position > len(stream) + range_coder.READ_AHEAD:
             break
-        rows.start_row(window, base, y, width)
+        start_row(window, base, y, width)
+        for c in range(count):
+            wake_corrections(channels[c].mean, y)
         for x in range(width):
-            pixel, cell = ORIGIN + x * PIXEL, y % 8 * 8 + x % 8
-            if not len(base):
-                for at in range(pixel, pixel + PIXEL, CHANNEL):
-                    window[at + BASE] = (window[at + W + VALUE] + window[at + N + VALUE]) >> 1
+            pixel, cell = window[x * PIXEL :], y % 8 * 8 + x % 8
+            study = y * width + x < APPRENTICESHIP or (x + y) % EVERY == 0
             for c in range(count):
-                model, at = channels[c], pixel + c * CHANNEL
+                model, near = channels[c], pixel[c * CHANNEL :]
                 top, odds = model.top, model.mixture
                 if top == 0:
                     continue
-                mean = predict_mean(model.mean, window, at, top)
+                situation = guess(model.repeats, near, c, channels[max(c - 1, 0)].repeats.hits)
+                mean = predict_mean(model.mean, near, x, cell, top)
                 brightness = clamp(mean // top, 0, ONE)
-                log_scale = predict_log_scale(
-                    model.scale, window, at, c, cell, brightness, model.mean
-                )
-                situation = guess(
-                    model.repeats, window, at, c, channels[max(c - 1, 0)].repeats.hits
-                )
-                mixture.prepare(
-                    odds, mean, log_scale, model.repeats.guesses, situation, top, model.tolerance
-                )
+                log_scale = predict_log_scale(model.scale, near, c, cell, brightness, model.mean)
+                guesses, scale = model.repeats.guesses, exp2(log_scale)
+                mixture.prepare(odds, mean, log_scale, guesses, situation, top, model.tolerance)
 
-                scale = exp2(log_scale)
-                symbol = _code_symbol(coder, stream, odds, ranks[y, x, c], scale, decoding)
+                symbol, counts = _code_symbol(coder, stream, odds, ranks[y, x, c], scale, decoding)
                 rank = clamp(odds.origin + symbol * odds.step + model.tolerance, 0, top)
-                ranks[y, x, c] = rank
+                ranks[y, x, c], error = rank, abs(rank * ONE - mean)
 
-                value = mixture.unclipped(odds, symbol, rank, scale)
-                error = abs(value - mean)
-                slope = mixture.learn_mixture(odds, symbol)
+                remember(near, rank * ONE, error)
+                unguessed = mixture.learn_trust(odds, symbol, counts)
+                if study:
+                    slope = mixture.learn_shape(odds, symbol, unguessed)
+                    learn_scale(model.scale, log_scale, slope)
+                track_scale(model.scale, cell, error)
                 learn_repeats(model.repeats, rank)
-                learn_scale(model.scale, cell, log_scale, slope, error)
-                learn_mean(model.mean, value - window[at + BASE], error, scale, x, width)
-                rows.remember(window, at, rank, value, error)
+                learn_mean(model.mean, near, x, width, cell, scale, study)
             if y == 0:
-                rows.copy_upwards(window, pixel)
+                copy_upwards(pixel)
     if not decoding:
         range_coder.finish(coder, stream)
     return coder.position
@@ -124,15 +127,16 @@ def _code_tile(
 @compiled
 def _code_symbol(
     coder: Record, stream: Array, odds: Record, rank: int, scale: int, decoding: bool
-) -> int:
-    total = mixture.count_below(odds, odds.bins)
+) -> tuple[int, int]:
+    """Write the bin of `rank`, or read a bin. Returns it, and how many counts it owns."""
+    total = mixture.total_count(odds)
     if decoding:
-        symbol = mixture.find_symbol(odds, range_coder.peek(coder, total), scale)
-    else:
-        symbol = (rank - odds.origin) // odds.step
-    below, upto = mixture.count_below(odds, symbol), mixture.count_below(odds, symbol + 1)
-    if decoding:
+        count = range_coder.peek(coder, total)
+        symbol, below, upto = mixture.find_symbol(odds, count, total, scale)
         range_coder.take(coder, stream, below, upto, total)
     else:
+        symbol = (rank - odds.origin) // odds.step
+        below = mixture.count_below(odds, symbol)
+        upto = mixture.count_below(odds, symbol + 1) if symbol + 1 < odds.bins else total
         range_coder.put(coder, stream, below, upto, total)
-    return symbol
+    return symbol, upto - below

@@ -7,14 +7,15 @@ as clipping does. The parts' weights are learnt by online expectation-maximisati
 import numpy as np
 
 from jicd.coding.exact import gaussian
-from jicd.coding.exact.fixed_point import OCTAVE, ONE, Array, Record, clamp, compiled, exp2
+from jicd.coding.exact.fixed_point import OCTAVE, ONE, Array, Record, clamp, compiled, exp2, log2
 from jicd.coding.exact.gaussian import CERTAIN, SIGMA
 from jicd.coding.exact.repeats import GUESSES, SITUATIONS
 
-WIDTHS = np.array([-64, 0, 56, 140])
+WIDTHS = np.array([-40, 0, 44, 140])
 """The log of each Gaussian's σ over the predicted scale."""
 GAUSSIANS = len(WIDTHS)
 SHAPES = 16
+"""Sets of weights: one for each half octave of the scale, from a quarter of a bin upwards."""
 
 MIXTURE = np.dtype(
     [
@@ -31,7 +32,7 @@ MIXTURE = np.dtype(
         ("uniform", "i8"),  # The uniform part's mass in each bin.
         ("sharpness", "i8", GAUSSIANS),  # 2²⁴·SIGMA / σ.
         ("guesses", "i8", GUESSES),
-        ("shares", "i8", GUESSES + 1),
+        ("shares", "i8", GUESSES + 1),  # What each part gave to the symbol that came.
     ],
     align=True,
 )
@@ -39,10 +40,12 @@ MIXTURE = np.dtype(
 FIRST_SHAPE = np.array([16, 200, 32, 7, 1, 0]) * (CERTAIN // 256)
 FIRST_TRUST = np.array([2] * GUESSES + [256 - 2 * GUESSES, 0]) * (CERTAIN // 256)
 LEAST_WEIGHT = 64
-SHAPE_MEMORY = 512
-TRUST_MEMORY = 512
+"""Weights are in parts of `CERTAIN`, and counts in parts of 64 times that."""
+MEMORY = 256
+"""The weights follow about this many of their latest samples."""
 SHAPE_PRIOR = 32
-TRUST_PRIOR = 4
+TRUST_PRIOR = 2
+"""The first weights count as so many samples."""
 
 
 @compiled
@@ -57,11 +60,9 @@ def prepare(
 ) -> None:
     """Set the distribution up, with a bin centred on the likeliest rank."""
     model.mean, model.situation = mean, situation
-    model.shape = (
-        clamp(log_scale // (OCTAVE // 2) - 12, 0, SHAPES - 1)
-        if log_scale < 11 * OCTAVE
-        else min(log_scale // OCTAVE - 1, SHAPES - 1)
-    )
+    model.step = 2 * tolerance + 1
+    in_bins = log_scale - log2(model.step * ONE)
+    model.shape = clamp(in_bins // (OCTAVE // 2) + 4, 0, SHAPES - 1)
     for k in range(GAUSSIANS):
         model.sharpness[k] = exp2(37 * OCTAVE - log_scale - WIDTHS[k])
     centre, best = (mean + ONE // 2) // ONE, model.trust[situation, GUESSES]
@@ -69,7 +70,6 @@ def prepare(
         model.guesses[i] = guesses[i] if 0 <= guesses[i] <= top else -1
         if model.guesses[i] >= 0 and model.trust[situation, i] > best:
             centre, best = guesses[i], model.trust[situation, i]
-    model.step = 2 * tolerance + 1
     model.origin = -((tolerance - clamp(centre, 0, top)) % model.step)
     model.bins = (top - model.origin) // model.step + 1
     model.uniform = CERTAIN // model.bins
@@ -77,7 +77,7 @@ def prepare(
 
 @compiled
 def count_below(model: Record, symbol: int) -> int:
-    """The counts of all symbols before this one. Each has at least 1, and all under 2³¹."""
+    """The counts of all symbols before this one. Each has at least 1, and they sum to about 2³⁰."""
     if symbol == 0:
         return 0
     shape, trust = model.shapes[model.shape], model.trust[model.situation]
@@ -91,68 +91,71 @@ def count_below(model: Record, symbol: int) -> int:
 
 
 @compiled
-def find_symbol(model: Record, count: int, scale: int) -> int:
-    """The symbol that owns `count`: gallop away from the mean, then bisect."""
-    low, high = 0, model.bins
+def total_count(model: Record) -> int:
+    """At least `count_below` of the symbol after the last, and quicker to find."""
+    shape, trust = model.shapes[model.shape], model.trust[model.situation]
+    smooth = 0
+    for k in range(GAUSSIANS + 1):
+        smooth += shape[k]
+    mass = trust[GUESSES] * (smooth << 6) >> 24
+    for i in range(GUESSES):
+        mass += (trust[i] << 6) * (model.guesses[i] >= 0)
+    return mass + model.bins
+
+
+@compiled
+def find_symbol(model: Record, count: int, total: int, scale: int) -> tuple[int, int, int]:
+    """The symbol that owns `count`, and where its counts begin and end: gallop, then bisect."""
+    low, high, below, upto = 0, model.bins, 0, total
     probe = (model.mean // ONE - model.origin) // model.step + 1
     stride = scale // (ONE * model.step) + 1
     while high - low > 1:
         if not low < probe < high:
             probe = (low + high) >> 1
-        if count_below(model, probe) <= count:
-            low, probe = probe, probe + stride
+        found = count_below(model, probe)
+        if found <= count:
+            low, below, probe = probe, found, probe + stride
         else:
-            high, probe = probe, probe - stride
+            high, upto, probe = probe, found, probe - stride
         stride *= 2
-    return low
+    return low, below, upto
 
 
 @compiled
-def unclipped(model: Record, symbol: int, rank: int, scale: int) -> int:
-    """The sample's value; in an end bin, what is to be expected of it before clipping."""
-    if (model.step > 1 and scale < model.step * ONE) or 0 < symbol < model.bins - 1 or scale < UNCLIP:
-        return rank * ONE
-    outwards = 1 if symbol else -1
-    edge = (model.origin + max(symbol, 1) * model.step) * ONE - ONE // 2
-    z = outwards * (edge - model.mean) * SIGMA // scale
-    return edge + outwards * (gaussian.overshoot(z) * scale // SIGMA)
-
-
-UNCLIP = 512
+def learn_trust(model: Record, symbol: int, counts: int) -> int:
+    """Favour the guesses in this bin. Returns the 4096ths of its `counts` that are not theirs."""
+    trust, shares = model.trust[model.situation], model.shares
+    first, unguessed = model.origin + symbol * model.step, counts
+    for i in range(GUESSES):
+        right = (max(first, 0) <= model.guesses[i]) & (model.guesses[i] < first + model.step)
+        shares[i] = (trust[i] << 6) * right
+        unguessed -= shares[i]
+    shares[GUESSES] = unguessed
+    _reweigh(trust, shares, counts, 1 << 12, TRUST_PRIOR)
+    return (unguessed << 12) // counts
 
 
 @compiled
-def learn_mixture(model: Record, symbol: int) -> int:
-    """Move weight to the parts that foresaw `symbol`. Returns d ln(its odds) / d ln(σ), in 64ths."""
-    shape, trust, shares = model.shapes[model.shape], model.trust[model.situation], model.shares
-    smooth = shares[GAUSSIANS] = shape[GAUSSIANS] * model.uniform
+def learn_shape(model: Record, symbol: int, part: int) -> int:
+    """Favour the widths that foresaw `symbol`. Returns d ln(its odds) / d ln(σ), in 64ths."""
+    shape, shares = model.shapes[model.shape], model.shares
+    total = shares[GAUSSIANS] = shape[GAUSSIANS] * model.uniform
     slope = 0
     for k in range(GAUSSIANS):
         low, high = _z(model, symbol, k), _z(model, symbol + 1, k)
         shares[k] = shape[k] * (gaussian.below(high) - gaussian.below(low))
-        smooth += shares[k]
+        total += shares[k]
         slope += shape[k] * (gaussian.slope(low) - gaussian.slope(high))
-
-    first = model.origin + symbol * model.step
-    total = unguessed = (trust[GUESSES] * (smooth >> 12) >> 12) + 1
-    for i in range(GUESSES):
-        total += trust[i] * CERTAIN * (max(first, 0) <= model.guesses[i] < first + model.step)
-    part = (unguessed << 12) // total
-    _reweigh(shape, shares, smooth, part, SHAPE_PRIOR, SHAPE_MEMORY)
-
-    shares[GUESSES] = unguessed
-    for i in range(GUESSES):
-        shares[i] = trust[i] * CERTAIN * (max(first, 0) <= model.guesses[i] < first + model.step)
-    _reweigh(trust, shares, total, 1 << 12, TRUST_PRIOR, TRUST_MEMORY)
-    return clamp((slope << 6) // smooth, -512, 512) * part >> 12
+    _reweigh(shape, shares, total, part, SHAPE_PRIOR)
+    return clamp((slope << 6) // total, -512, 512) * part >> 12
 
 
 @compiled
-def _reweigh(row: Array, shares: Array, total: int, part: int, prior: int, memory: int) -> None:
+def _reweigh(row: Array, shares: Array, total: int, part: int, prior: int) -> None:
     """Move each weight towards its share of `total`, for a sample that counts `part` / 4096."""
     last = len(row) - 1
     rate = (part << 12) // (row[last] + prior)
-    row[last] = min(row[last] + 1, memory)
+    row[last] = min(row[last] + 1, MEMORY)
     inverse = (1 << 62) // total
     for i in range(last):
         change = ((shares[i] * inverse >> 38) - row[i]) * rate >> 24

@@ -5,8 +5,10 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from jicd.coding.exact.regression import COLUMNS
-from jicd.coding.exact.window import BASE, CHANNEL, DRIFT, NE, REACH, VALUE, ZERO, E, S, W
+from jicd.coding.exact.window import BASE, CHANNEL, HERE, REACH, VALUE, E, S, W
+
+COLUMNS = 48
+"""The inputs, and one column for the target."""
 
 _AROUND = sorted(
     ((y, x) for y in range(-REACH, 2) for x in range(-REACH, REACH + 1) if y or x),
@@ -16,32 +18,42 @@ _CAUSAL = [y * S + x * E for y, x in _AROUND if (y, x) < (0, 0)]
 _RING = [y * S + x * E for y, x in _AROUND[:8]]
 
 
+def anchor(has_base: bool) -> int:
+    """The place in `near` that holds the prediction before anything has been learnt."""
+    return HERE + (BASE if has_base else W + VALUE)
+
+
 @functools.cache
 def taps(channel: int, channels: int, has_base: bool) -> NDArray[np.int32]:
-    """Offsets from the sample, shaped (2, COLUMNS). The local fit reads only the first few."""
+    """Places in `near`, shaped (2, COLUMNS). The best come first, for the corrections.
+
+    Neighbours are taken from W and not each from its own base sample, which would add the base's
+    rounding error to them all.
+    """
     others = [(other - channel) * CHANNEL for other in range(channels) if other != channel]
     earlier = [other for other in others if other < 0]
 
-    def residuals(planes: list[int], places: list[int]) -> list[tuple[int, int]]:
+    def steps(planes: list[int], places: list[int]) -> list[tuple[int, int]]:
         return [
-            (plane + place + VALUE, plane + (place if has_base else 0) + BASE)
-            for place in places
-            for plane in planes
+            (c + place + VALUE, c + W + VALUE) for place in places for c in planes if place != W
         ]
 
-    shape = [(place + BASE, BASE) for place in _RING] if has_base else []
-    drift = [(place + DRIFT, ZERO) for place in (W, NE)] if has_base else []
+    def from_base(planes: list[int], places: list[int], plane: int) -> list[tuple[int, int]]:
+        return [(c + place + plane, c + BASE) for place in places for c in planes if has_base]
+
     wanted = [
-        *residuals(earlier, [0]),
-        *residuals([0], _CAUSAL[:6]),
-        *residuals(earlier, _CAUSAL[:2]),
-        *shape[:4],
-        *residuals(others, _CAUSAL[:4]),
-        *residuals([0], _CAUSAL[:12]),
-        *shape,
-        *drift,
-        *residuals(others, _CAUSAL[:10]),
-        *residuals([0], _CAUSAL),
+        *from_base([0], [W], VALUE),
+        *steps(earlier, [0]),
+        *steps([0], _CAUSAL[:6]),
+        *steps(earlier, _CAUSAL[:2]),
+        *from_base([0], [E, S], BASE),
+        *steps(earlier, _CAUSAL[:4]),
+        *steps([0], _CAUSAL[:12]),
+        *steps(others, _CAUSAL[:4]),
+        *from_base([0], _RING, BASE),
+        *from_base(others, [W], VALUE),
+        *steps(others, _CAUSAL[:10]),
+        *steps([0], _CAUSAL),
     ]
     chosen = list(dict.fromkeys(wanted))[: COLUMNS - 1]
-    return np.array(chosen + [(ZERO, ZERO)] * (COLUMNS - len(chosen)), np.int32).T
+    return HERE + np.array(chosen + [(0, 0)] * (COLUMNS - len(chosen)), np.int32).T

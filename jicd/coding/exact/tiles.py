@@ -80,7 +80,10 @@ class _Channels:
         self.tolerances = [tolerance(levels[c], max_error) for c in self.order]
 
     def ranks(self, samples: Pixels) -> Ranks:
-        return np.stack([self.tables[c][samples[..., c]] for c in self.order], axis=2)
+        ranks = np.empty(samples.shape, np.int32)
+        for index, c in enumerate(self.order):
+            ranks[..., index] = self.tables[c][samples[..., c]]
+        return ranks
 
     def write(self, ranks: Ranks, samples: Pixels) -> None:
         for index, c in enumerate(self.order):
