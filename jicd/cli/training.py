@@ -38,6 +38,5 @@ def export(
     exported = export_checkpoint(checkpoint, name_from(output) if name is None else name)
     data = exported.to_bytes()
     write_bytes(output, data, force)
-    print(
-        f"{output}: {exported.model}, {len(data):,} bytes, {exported.card.pixels_seen:,} pixels seen"
-    )
+    seen = exported.card.pixels_seen
+    print(f"{output}: {exported.model}, {len(data):,} bytes, {seen:,} pixels seen")

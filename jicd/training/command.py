@@ -1,20 +1,41 @@
 """`jicd train`: LightningCLI, with the defaults that a run needs to be resumed and traced."""
 
 import json
-import subprocess
-from collections.abc import Sequence
-from importlib import metadata
+import logging
+import os
+import sys
+import warnings
+from argparse import ArgumentError
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 from lightning.pytorch.loggers import TensorBoardLogger
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-from jicd.errors import JicdError
+from jicd.errors import JicdError, about
+from jicd.training.arguments import Parser
 from jicd.training.data import NoisyPictures
+from jicd.training.export import read_training_checkpoint
 from jicd.training.machine import fastest_precision, keep_freed_memory
 from jicd.training.module import CodecTraining
+from jicd.training.provenance import describe_run
 from jicd.training.saving import SaveLast, last_checkpoint
+
+_NOT_FOR_USERS = (
+    r"LightningCLI's args parameter",
+    r"`torch\.jit\.script` is deprecated",
+    r"`isinstance\(treespec, LeafSpec\)` is deprecated",
+    r"The '\w+' does not have many workers",
+    r"The number of training batches .* is smaller than the logging interval",
+    r"You're resuming from a checkpoint that ended before the epoch ended",
+    r"You're using the WeightAveraging callback, but loading a checkpoint outside",
+    r"Total length of `\w+` across ranks is zero",
+    r"Grad strides do not match bucket view strides",
+)
+"""Warnings between libraries, and those about cases that this package handles."""
 
 
 class _Command(LightningCLI):
@@ -30,78 +51,104 @@ class _Command(LightningCLI):
             help="Go on from last.ckpt in trainer.default_root_dir, if it is there.",
         )
 
+    def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
+        try:
+            super().parse_arguments(parser, args)
+        except ArgumentError as error:
+            fit = self._parser("fit")
+            assert isinstance(fit, Parser)
+            raise fit.explain(error) from error
+
+    def _parse_ckpt_path(self) -> None:
+        """The config describes the model, and no checkpoint overrides it."""
+
     def before_instantiate_classes(self) -> None:
         config = self.config[self.config.subcommand]
         trainer = config.trainer
         trainer.precision = trainer.precision or fastest_precision(str(trainer.accelerator))
-        last = last_checkpoint(trainer.default_root_dir)
-        if self.subcommand == "fit" and last.exists() and not config.ckpt_path:
-            if not config.resume:
+        self.source: str | None = config.ckpt_path
+        if os.path.exists(last := last_checkpoint(trainer.default_root_dir)):
+            if self.subcommand == "fit" and not config.resume and not _same(self.source, last):
                 raise JicdError(
                     f"{last}: exists already. Pass --resume to go on with that run, "
                     "or choose another --trainer.default_root_dir."
                 )
-            config.ckpt_path = str(last)
+            self.source = self.source or str(last)
+        config.ckpt_path, config.resume = None, False  # The run's config.yaml can start another.
+
+    def after_instantiate_classes(self) -> None:
+        if self.source:
+            with about(self.source):
+                self.model.check_same_model(read_training_checkpoint(Path(self.source)))
+
+    def _prepare_subcommand_kwargs(self, subcommand: str) -> dict[str, Any]:
+        kwargs = super()._prepare_subcommand_kwargs(subcommand)
+        return kwargs | {"ckpt_path": self.source, "weights_only": True}
 
     def instantiate_trainer(self, **kwargs: Any) -> Any:
         trainer = self.config[self.config.subcommand].trainer
         if trainer.logger in (None, True):
             kwargs["logger"] = TensorBoardLogger(trainer.default_root_dir, "", "", False, False)
-        return super().instantiate_trainer(**kwargs)
+        if trainer.enable_progress_bar is None:
+            kwargs["enable_progress_bar"] = sys.stdout.isatty()
+        if self.subcommand != "fit":  # The run's config.yaml stays that of its training.
+            self.save_config_callback = None
+        try:
+            return super().instantiate_trainer(**kwargs)
+        except (TypeError, ValueError) as error:
+            raise MisconfigurationException(error) from error
 
     def before_fit(self) -> None:
         config = json.loads(self._parser("fit").dump(self.config.fit, format="json"))
-        self.model.run = {"config": _portable(config), "commit": _commit(), "versions": _versions()}
+        self.model.run = describe_run(config)
 
 
-def _portable(config: dict[str, Any]) -> dict[str, Any]:
-    """The settings that decide the result, without this machine's paths."""
-    model, data = config["model"], config["data"]
-    start = model.get("start_from")
-    kept = ("max_steps", "max_epochs", "precision", "devices", "num_nodes", "callbacks")
-    return {
-        "seed_everything": config["seed_everything"],
-        "model": {**model, "start_from": start and Path(start).name},
-        "data": {**data, "root": Path(data["root"]).name},
-        "trainer": {key: config["trainer"].get(key) for key in kept},
-    }
+def _same(path: str | None, other: Path) -> bool:
+    return path is not None and os.path.realpath(path) == os.path.realpath(other)
 
 
-def _commit() -> str | None:
-    """The commit of this code, if it runs from its checkout."""
-    checkout = Path(__file__).parents[2]
-    if not (checkout / ".git").exists():
-        return None
-    command = ["git", "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"]
-    try:
-        described = subprocess.run(
-            command, cwd=checkout, capture_output=True, text=True, check=True
-        )
-    except (OSError, subprocess.CalledProcessError):
-        return None
-    return described.stdout.strip()
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Without Lightning's notices, which hold advertisements, and without idle warnings."""
+    loggers = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
+    levels = [logger.level for logger in loggers]
+    with warnings.catch_warnings():
+        for message in _NOT_FOR_USERS:
+            warnings.filterwarnings("ignore", message)
+        try:
+            for logger in loggers:
+                logger.setLevel(logging.WARNING)
+            yield
+        finally:
+            for logger, level in zip(loggers, levels, strict=True):
+                logger.setLevel(level)
 
 
-def _versions() -> dict[str, str]:
-    return {name: metadata.version(name) for name in ("jicd", "torch", "lightning", "numpy")}
-
-
-def train(arguments: Sequence[str] | None = None) -> None:
-    """Run `jicd train` with the arguments that follow it, by default those of this process."""
+def train(arguments: Sequence[str]) -> None:
+    """Run `jicd train` with the arguments that follow it."""
     keep_freed_memory()
-    _Command(
-        CodecTraining,
-        NoisyPictures,
-        args=None if arguments is None else list(arguments),
-        seed_everything_default=0,
-        save_config_kwargs={"overwrite": True},
-        auto_configure_optimizers=False,
-        load_from_checkpoint_support=False,
-        parser_kwargs={"prog": "jicd train"},
-        trainer_defaults={
-            "default_root_dir": "runs/default",
-            "use_distributed_sampler": False,
-            "num_sanity_val_steps": 0,
-            "enable_model_summary": False,
-        },
-    )
+    parsing = {"exit_on_error": False}
+    try:
+        with _quiet():
+            _Command(
+                CodecTraining,
+                NoisyPictures,
+                args=list(arguments) or ["--help"],
+                seed_everything_default=0,
+                save_config_kwargs={"overwrite": True},
+                auto_configure_optimizers=False,
+                load_from_checkpoint_support=False,
+                parser_class=Parser,
+                parser_kwargs={"prog": "jicd train", "fit": parsing, "validate": parsing} | parsing,
+                trainer_defaults={
+                    "default_root_dir": "runs/default",
+                    "use_distributed_sampler": False,
+                    "num_sanity_val_steps": 0,
+                    "enable_model_summary": False,
+                },
+            )
+    except MisconfigurationException as error:
+        raise JicdError(f"trainer: {' '.join(str(error).split())}") from error
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        raise JicdError(f"{where}{(error.strerror or str(error)).lower()}.") from error

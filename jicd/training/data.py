@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import torch
 from lightning import LightningDataModule
+from lightning.pytorch.utilities import suggested_max_num_workers
 from torch import Tensor
 from torch.utils.data import DataLoader, Sampler
 
@@ -16,6 +18,10 @@ from jicd.errors import JicdError
 from jicd.images import find_pictures, read_image
 from jicd.pixels import as_planes, peak_of, split_alpha
 from jicd.training.crops import Augmentation, Crops, Example, NoiseMixture, ValidationCrops
+
+_SECONDS_TO_STOP = 120
+_LEAST = dict.fromkeys(("crop", "batch_size", "batches_per_epoch", "validation_crop"), 1)
+_LEAST |= dict.fromkeys(("validation_pictures", "workers", "memory_gib", "seed"), 0)
 
 
 def split(root: Path, validation: int) -> tuple[list[Path], list[Path]]:
@@ -35,6 +41,31 @@ def _load(path: Path, smallest: int) -> Tensor:
         colour = np.rint(colour * (255 / peak_of(colour))).astype(np.uint8)
     missing = [(0, max(smallest - length, 0)) for length in colour.shape[:2]]
     return torch.from_numpy(np.pad(colour, [*missing, (0, 0)], "symmetric")).permute(2, 0, 1)
+
+
+class _Pictures(Sequence[Tensor]):
+    """Those that fit in `room` bytes are kept once read. The others are read for each crop."""
+
+    def __init__(self, paths: Sequence[Path], smallest: int, room: float):
+        self.paths, self.smallest, self.room = paths, smallest, room
+        self._kept: dict[int, Tensor] = {}
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+    def __getitem__(self, index: Any) -> Any:
+        if index in self._kept:
+            return self._kept[index]
+        picture = _load(self.paths[index], self.smallest)
+        if picture.nbytes <= self.room:
+            self._kept[index], self.room = picture, self.room - picture.nbytes
+        return picture
+
+
+def _outlive_signals(worker: int) -> None:
+    """Terminals and schedulers signal every process, and a worker's death would abort the save."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: signal.alarm(_SECONDS_TO_STOP))
 
 
 class _Batches(Sampler[list[int]]):
@@ -57,7 +88,7 @@ class NoisyPictures(LightningDataModule):
     def __init__(
         self,
         root: str,
-        noise: dict[str, float],
+        noise: str | dict[str, float],
         crop: int = 128,
         batch_size: int = 8,
         augmentation: Augmentation = Augmentation(),  # noqa: B008 (frozen)
@@ -66,13 +97,14 @@ class NoisyPictures(LightningDataModule):
         validation_crop: int = 256,
         validation_noise: list[str] | None = None,
         workers: int = 0,
+        memory_gib: float = 4.0,
         seed: int = 0,
     ):
-        """Crops of clean pictures, each with fresh noise. The pictures are held in memory.
+        """Crops of clean pictures, each with fresh noise.
 
         Args:
             root: A folder of clean pictures, searched at any depth.
-            noise: Noise specs, each with its share of the crops.
+            noise: A noise spec, or several, each with its share of the crops.
             crop: The side of a training crop, in pixels.
             batch_size: Crops in a batch, for each process.
             augmentation: How crops are varied.
@@ -80,40 +112,46 @@ class NoisyPictures(LightningDataModule):
             validation_pictures: How many are set aside, up to a fifth of all.
             validation_crop: The side of the middle part of each that is coded.
             validation_noise: Noise specs; by default, those of training.
-            workers: Processes that prepare crops.
+            workers: Processes that prepare crops, up to the number of free cores.
+            memory_gib: How much of the pictures each process keeps decoded.
             seed: Of the crops and their noise.
         """
         super().__init__()
         self.save_hyperparameters(logger=False, ignore=["root", "augmentation"])
         self.root, self.augmentation = Path(root), augmentation
+        noise = {noise: 1.0} if isinstance(noise, str) else noise
         self.noise = NoiseMixture(noise)
         self.validation_noise = NoiseMixture(dict.fromkeys(validation_noise or noise, 1.0))
-        if min(crop, batch_size, validation_crop) < 1:
-            raise JicdError("data.crop, data.validation_crop and data.batch_size must be positive.")
+        for name, least in _LEAST.items():
+            if self.hparams[name] is not None and not self.hparams[name] >= least:
+                raise JicdError(f"data.{name} must be at least {least}, not {self.hparams[name]}.")
+        self.training_paths, self.validation_paths = split(self.root, validation_pictures)
         self.batches_done = 0
-        self._training: Sequence[Tensor] = []
-        self._validation: Sequence[Tensor] = []
-
-    def setup(self, stage: str) -> None:
-        training, validation = split(self.root, self.hparams["validation_pictures"])
-        self._training = [_load(path, self.hparams["crop"]) for path in training]
-        self._validation = [_load(path, self.hparams["validation_crop"]) for path in validation]
 
     def train_dataloader(self) -> DataLoader[Example]:
         settings, size = self.hparams, self.hparams["batch_size"]
         rank, ranks = (
             (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
         )
-        length = settings["batches_per_epoch"] or math.ceil(len(self._training) / (size * ranks))
-        crops = Crops(
-            self._training, settings["crop"], self.noise, self.augmentation, settings["seed"]
-        )
+        pictures = _Pictures(self.training_paths, settings["crop"], settings["memory_gib"] * 2**30)
+        length = settings["batches_per_epoch"] or math.ceil(len(pictures) / (size * ranks))
+        crops = Crops(pictures, settings["crop"], self.noise, self.augmentation, settings["seed"])
         batches = _Batches(lambda: self.batches_done, length, size, rank, ranks)
-        return DataLoader(crops, batch_sampler=batches, num_workers=settings["workers"])
+        neighbours = self.trainer.num_devices if self.trainer else 1
+        workers = min(settings["workers"], suggested_max_num_workers(neighbours))
+        return DataLoader(
+            crops,
+            batch_sampler=batches,
+            num_workers=workers,
+            worker_init_fn=_outlive_signals,
+            persistent_workers=workers > 0,
+            pin_memory=bool(self.trainer and self.trainer.strategy.root_device.type == "cuda"),
+        )
 
     def val_dataloader(self) -> DataLoader[Example]:
         size = self.hparams["validation_crop"]
-        return DataLoader(ValidationCrops(self._validation, size, self.validation_noise), 2)
+        pictures = [_load(path, size) for path in self.validation_paths]
+        return DataLoader(ValidationCrops(pictures, size, self.validation_noise), 2)
 
     def on_after_batch_transfer(self, batch: Example, dataloader_idx: int) -> Example:
         if self.trainer and self.trainer.training:

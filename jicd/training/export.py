@@ -1,7 +1,8 @@
 """From a training checkpoint to a codec checkpoint."""
 
-import pickle
+import os
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,6 @@ from jicd.coding.learned import codec_type
 from jicd.container import MODEL_NAME_BYTES
 from jicd.errors import JicdError, about
 
-_NAME = re.compile(rf"[A-Za-z0-9._-]{{1,{MODEL_NAME_BYTES}}}")
-_HALF_PRECISION = {"compact"}
-"""Stored in float16, which halves what ships and costs under a hundredth of a dB."""
-
 
 def name_from(path: Path) -> str:
     """A model's name, from that of its file."""
@@ -23,27 +20,27 @@ def name_from(path: Path) -> str:
 
 
 def read_training_checkpoint(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        raise JicdError(f"{path}: no such file.")
+    """Only tensors and plain values are read, so a file from anywhere runs no code."""
+    if not os.path.isfile(path):
+        hint = f" Name the {path / 'last.ckpt'} in it." if os.path.isdir(path) else ""
+        raise JicdError(f"{path}: {'is a folder' if hint else 'no such file'}.{hint}")
     try:
-        saved: dict[str, Any] = torch.load(path, map_location="cpu", weights_only=True)
-        saved["jicd"], saved["state_dict"]
-    except (OSError, EOFError, LookupError, RuntimeError, TypeError, pickle.PickleError) as error:
+        with warnings.catch_warnings(action="ignore"):
+            saved: dict[str, Any] = torch.load(path, "cpu", weights_only=True, mmap=True)
+        saved["jicd"]["history"], saved["state_dict"]
+    except Exception as error:  # PyTorch raises nearly any kind on a damaged file.
         raise JicdError(f"{path}: not a checkpoint of `jicd train`, or a damaged one.") from error
     return saved
 
 
 def export_checkpoint(path: Path, name: str) -> zoo.Checkpoint:
     """The run's weights (their average, if it kept one), checked to decode exactly."""
-    if not _NAME.fullmatch(name):
-        raise JicdError(
-            f"the name '{name}' must be 1 to {MODEL_NAME_BYTES} letters, digits, dots or dashes."
-        )
     saved = read_training_checkpoint(path)
     run = saved["jicd"]
-    half = run["architecture"] in _HALF_PRECISION
+    # Float16 halves what ships, and costs `compact` under a hundredth of a dB.
+    compact = run["architecture"] == "compact"
     weights = {
-        key.removeprefix("network."): value.half() if half else value
+        key.removeprefix("network."): value.half() if compact else value
         for key, value in saved["state_dict"].items()
     }
     pixels = sum(stage["pixels_seen"] for stage in run["history"])
@@ -52,5 +49,9 @@ def export_checkpoint(path: Path, name: str) -> zoo.Checkpoint:
     with about(path):
         if not all(weight.isfinite().all() for weight in weights.values()):
             raise JicdError("some of its weights are not finite.")
+        if not compact:
+            from jicd.coding.compressai_weights import with_tables
+
+            checkpoint = with_tables(checkpoint)
         codec_type(checkpoint)(checkpoint=checkpoint)
     return checkpoint

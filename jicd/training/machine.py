@@ -12,9 +12,12 @@ def fastest_precision(accelerator: str) -> str:
     """Lightning's name for the precision that trains fastest here.
 
     Processors are timed, because bfloat16 is faster on some and many times slower on others.
+    Float16 is never chosen: the squares in GDN and in the losses can overflow it.
     """
     if accelerator in ("auto", "gpu", "cuda") and torch.cuda.is_available():
         return "bf16-mixed" if torch.cuda.is_bf16_supported(False) else "32-true"
+    if accelerator != "cpu" and (accelerator != "auto" or torch.backends.mps.is_available()):
+        return "32-true"
     return "bf16-mixed" if _seconds(half=True) < 0.8 * _seconds(half=False) else "32-true"
 
 

@@ -10,10 +10,10 @@ from torch import Tensor
 from torchvision.utils import make_grid
 
 from jicd import models, zoo
-from jicd.errors import about
+from jicd.errors import JicdError, about
 from jicd.training.crops import Example
 from jicd.training.losses import Loss, Outcome
-from jicd.training.optimisation import Optimisation
+from jicd.training.optimisation import Optimisation, Plateau
 
 
 class CodecTraining(LightningModule):
@@ -28,7 +28,7 @@ class CodecTraining(LightningModule):
         """A network, its loss and its optimiser.
 
         Args:
-            architecture: The kind of network, such as compact.
+            architecture: The kind of network: compact, paper or cheng2020.
             loss: What to minimise.
             shape: Widths and depths that differ from the architecture's own, or from start_from's.
             optimisation: The optimiser and its schedule.
@@ -37,7 +37,17 @@ class CodecTraining(LightningModule):
         super().__init__()
         start = zoo.read(start_from) if start_from else None
         self.architecture, self.loss, self.optimisation = architecture, loss, optimisation
-        self.network = models.build(architecture, shape or (start.card.shape if start else None))
+        if start and start.card.architecture != architecture:
+            raise JicdError(
+                f"{start_from}: holds a '{start.card.architecture}' model, "
+                f"and model.architecture is '{architecture}'."
+            )
+        with about("model"):
+            self.network = models.build(
+                architecture, _merged(start.card.shape if start else {}, shape or {})
+            )
+        if architecture != (meant := getattr(loss, "architecture", "compact")):
+            raise JicdError(f"{type(loss).__name__} trains '{meant}', not '{architecture}'.")
         if start:
             with about(start_from):
                 start.load_into(self.network)
@@ -50,6 +60,9 @@ class CodecTraining(LightningModule):
         """This run's config, commit and package versions, which the command line fills in."""
         self.pixels_seen = 0
         self.skipped_steps = 0
+        self.plateau = Plateau()
+        self.finished = False
+        """Whether the run has reached its last step or epoch, as opposed to being stopped."""
         self._seed = torch.initial_seed()
 
     def training_step(self, batch: Example, batch_idx: int) -> Tensor:
@@ -57,7 +70,11 @@ class CodecTraining(LightningModule):
         torch.manual_seed(hash((self._seed, self.global_step, batch_idx, self.global_rank)))
         outcome = self.loss(self.network, batch, self._step_count())
         self.pixels_seen += batch["noisy"][:, 0].numel() * self.trainer.world_size
-        self.log_dict(_named("train", outcome))
+        if self.optimisation.patience is not None:
+            if batch_idx == 0:
+                self.plateau.end_epoch(self.optimisation.patience)
+            self.plateau.add(float(self.trainer.strategy.reduce(outcome.loss.detach().clone())))
+        self.log_dict(_named("train", outcome), prog_bar=True)
         self.log_dict({"gigapixels": self.pixels_seen / 1e9, "skipped": float(self.skipped_steps)})
         return outcome.loss
 
@@ -76,8 +93,11 @@ class CodecTraining(LightningModule):
         return self.optimisation.optimiser(self.loss.trained(self.network))
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        """Set the rate, clip the gradients, and drop them if any is not finite."""
-        rate = self.optimisation.rate_at(self.global_step)
+        """Set the rate, clip the gradients, and drop them if any is not finite.
+
+        By now the gradients are those of all processes, and free of the loss scale of float16.
+        """
+        rate = self.optimisation.rate_at(self.global_step, self.plateau.halvings)
         for group in optimizer.param_groups:
             group["lr"] = rate
         self.log("learning_rate", rate)
@@ -90,8 +110,9 @@ class CodecTraining(LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["jicd"] = {
-            "architecture": self.architecture,
-            "shape": asdict(self.network.shape),  # type: ignore[arg-type]
+            **self._identity(),
+            "finished": self.finished,
+            "plateau": asdict(self.plateau),
             "history": [*self.earlier_runs, {**self.run, "pixels_seen": self.pixels_seen}],
             "skipped_steps": self.skipped_steps,
             "seed": self._seed,
@@ -99,9 +120,36 @@ class CodecTraining(LightningModule):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         saved = checkpoint["jicd"]
+        self.plateau = Plateau(**saved.get("plateau", {}))
         *self.earlier_runs, this_run = saved["history"]
         self.pixels_seen = this_run["pixels_seen"]
         self.skipped_steps, self._seed = saved["skipped_steps"], saved["seed"]
+
+    def check_same_model(self, checkpoint: dict[str, Any]) -> None:
+        for key, value in self._identity().items():
+            if (saved := checkpoint["jicd"].get(key, value)) != value:
+                raise JicdError(
+                    f"its {key} is {saved}, and the config's is {value}. "
+                    "Choose another --trainer.default_root_dir."
+                )
+
+    def _identity(self) -> dict[str, Any]:
+        """What may not change when a run is resumed."""
+        return {
+            "architecture": self.architecture,
+            "shape": asdict(self.network.shape),  # type: ignore[arg-type]
+            "optimiser": self.optimisation.method,
+            "number of trained tensors": len(list(self.loss.trained(self.network))),
+        }
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    return base | {
+        key: _merged(base[key], value)
+        if isinstance(value, dict) and isinstance(base.get(key), dict)
+        else value
+        for key, value in changes.items()
+    }
 
 
 def _named(stage: str, outcome: Outcome) -> dict[str, Tensor]:

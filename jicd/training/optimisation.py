@@ -1,5 +1,6 @@
 """Optimisers and their learning-rate schedules."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -7,6 +8,38 @@ from typing import Literal
 import torch
 from pytorch_optimizer import SOAP
 from torch import nn
+
+from jicd.errors import JicdError
+
+
+@dataclass
+class Plateau:
+    """Counts how often the mean training loss of an epoch has stopped falling.
+
+    Its rule is that of PyTorch's `ReduceLROnPlateau`. Unlike that under Lightning, it keeps the
+    running mean too, so a run that is resumed inside an epoch decides as an unbroken one would.
+    """
+
+    halvings: int = 0
+    best: float = math.inf
+    bad_epochs: int = 0
+    total: float = 0.0
+    count: int = 0
+
+    def add(self, loss: float) -> None:
+        if math.isfinite(loss):
+            self.total, self.count = self.total + loss, self.count + 1
+
+    def end_epoch(self, patience: int) -> None:
+        if not self.count:
+            return
+        mean, self.total, self.count = self.total / self.count, 0.0, 0
+        if mean < self.best * (1 - 1e-4):
+            self.best, self.bad_epochs = mean, 0
+        elif self.bad_epochs < patience:
+            self.bad_epochs += 1
+        else:
+            self.halvings, self.bad_epochs = self.halvings + 1, 0
 
 
 @dataclass(frozen=True)
@@ -20,6 +53,7 @@ class Optimisation:
         weight_decay: Decoupled, on weights but not on biases and per-channel values.
         warm_up: Steps over which the rate rises.
         decay: The steps at which the fall begins and ends; none keeps the rate level.
+        patience: Halve the rate after more epochs than this without a new lowest training loss.
         clip: The largest gradient norm.
     """
 
@@ -29,10 +63,25 @@ class Optimisation:
     weight_decay: float = 0.0
     warm_up: int = 0
     decay: tuple[int, int] | None = None
+    patience: int | None = None
     clip: float = 1.0
 
-    def rate_at(self, step: int) -> float:
-        share = min((step + 1) / (self.warm_up + 1), 1.0)
+    def __post_init__(self) -> None:
+        rules = {
+            "rate must be positive": 0 < self.rate < math.inf,
+            "betas must be from 0 to under 1": all(0 <= beta < 1 for beta in self.betas),
+            "weight_decay must not be negative": self.weight_decay >= 0,
+            "warm_up must not be negative": self.warm_up >= 0,
+            "decay must not end before it begins": not self.decay or self.decay[0] <= self.decay[1],
+            "patience must not be negative": (self.patience or 0) >= 0,
+            "clip must be positive": self.clip > 0,
+        }
+        for rule, holds in rules.items():
+            if not holds:
+                raise JicdError(f"model.optimisation.{rule}.")
+
+    def rate_at(self, step: int, halvings: int = 0) -> float:
+        share = min((step + 1) / (self.warm_up + 1), 1.0) * 0.5**halvings
         if self.decay:
             start, end = self.decay
             share *= min(max((end - step) / max(end - start, 1), 0.0), 1.0)

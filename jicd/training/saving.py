@@ -6,8 +6,10 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from lightning import LightningModule, Trainer
-from lightning.pytorch.callbacks import Checkpoint
+from lightning import Trainer
+from lightning.pytorch.callbacks import Checkpoint, Timer
+
+from jicd.errors import JicdError
 
 
 def last_checkpoint(run: str | Path) -> Path:
@@ -15,44 +17,112 @@ def last_checkpoint(run: str | Path) -> Path:
 
 
 class SaveLast(Checkpoint):
-    """Saves between batches: now and then, and when a limit, SIGTERM or Ctrl-C ends the run."""
-
     def __init__(self, minutes: float = 5.0):
+        """Saves between steps: now and then, and when a limit, SIGTERM or Ctrl-C ends the run.
+
+        Args:
+            minutes: The time between saves.
+        """
         self.minutes = minutes
         self._saved_at = time.monotonic()
-        self._signalled = False
+        self._step = self._saved_step = 0
+        self._stopping = False
         self._handlers: dict[int, Any] = {}
 
-    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+    def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
+        self._step = self._saved_step = trainer.global_step
         for number in (signal.SIGTERM, signal.SIGINT):
             self._handlers[number] = signal.signal(number, self._on_signal)
+        pl_module.print(
+            f"Training from step {trainer.global_step:,} on {trainer.world_size} × "
+            f"{trainer.strategy.root_device.type}, in {trainer.precision}.",
+            flush=True,
+        )
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
-        self._signalled = True
+        self._stopping = True
         signal.signal(signal.SIGINT, self._handlers[signal.SIGINT])  # A second Ctrl-C aborts.
 
-    def on_train_batch_end(self, trainer: Trainer, *_: Any, **__: Any) -> None:
+    def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:
         def anywhere(decision: bool) -> bool:
             return bool(trainer.strategy.reduce_boolean_decision(decision, all=False))
 
-        if anywhere(self._signalled):
-            trainer.should_stop = True
+        self._stopping |= trainer.should_stop
+        if trainer.global_step == self._step:  # Accumulated gradients would be lost.
+            trainer.should_stop = False
+            return
+        self._step = trainer.global_step
+        trainer.should_stop = anywhere(self._stopping)
         due = anywhere(time.monotonic() - self._saved_at > 60 * self.minutes)
-        if due or trainer.should_stop or trainer.global_step == trainer.max_steps:
-            self._save(trainer)
+        pl_module.finished = trainer.global_step == trainer.max_steps or (
+            trainer.is_last_batch and trainer.current_epoch + 1 == trainer.max_epochs
+        )
+        if (due or trainer.should_stop or pl_module.finished) and not trainer.fast_dev_run:
+            self._save(trainer, pl_module)
 
-    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        if trainer.current_epoch + 1 == trainer.max_epochs and trainer.is_last_batch:
-            self._save(trainer)
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
+        if trainer.should_stop and self._saved_step != trainer.global_step:  # Early stopping.
+            pl_module.finished = True
+            self._save(trainer, pl_module)
 
-    def teardown(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+    def on_load_checkpoint(self, trainer: Trainer, _: Any, checkpoint: dict[str, Any]) -> None:
+        checkpoint["callbacks"].pop(
+            Timer.__qualname__, None
+        )  # Each start has the whole time limit.
+        _settle(checkpoint["loops"]["fit_loop"], checkpoint["global_step"])
+
+    def on_exception(self, trainer: Trainer, *_: Any) -> None:
+        self.on_train_end(trainer)
+
+    def on_train_end(self, trainer: Trainer, *_: Any) -> None:
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
 
-    def _save(self, trainer: Trainer) -> None:
+    def on_fit_end(self, trainer: Trainer, pl_module: Any) -> None:
+        if not self._handlers:
+            pl_module.print(
+                f"Nothing to do: the run is at its limit, step {trainer.global_step:,}."
+            )
+
+    def _save(self, trainer: Trainer, pl_module: Any) -> None:
         path = last_checkpoint(trainer.default_root_dir)
         partial = path.with_suffix(".partial")
-        trainer.save_checkpoint(partial)
-        if trainer.is_global_zero:
-            partial.replace(path)
-        self._saved_at = time.monotonic()
+        try:
+            trainer.save_checkpoint(partial)
+            if trainer.is_global_zero:
+                partial.replace(path)
+        except OSError as error:
+            partial.unlink(missing_ok=True)
+            raise JicdError(f"{path}: cannot write it: {str(error.strerror).lower()}.") from error
+        self._saved_at, self._saved_step = time.monotonic(), trainer.global_step
+
+        ending = " Go on with --resume." if trainer.should_stop else ""
+        pl_module.print(
+            f"Step {trainer.global_step:,}: loss {trainer.callback_metrics['train/loss']:.4g}, "
+            f"{pl_module.pixels_seen:,} pixels seen, {pl_module.skipped_steps} steps skipped. "
+            f"Saved {path}.{' Finished.' if pl_module.finished else ending}",
+            flush=True,
+        )
+
+
+def _settle(loop: dict[str, Any], step: int) -> None:
+    """Restate Lightning's counters as they would stand just before the next batch.
+
+    From a checkpoint of an epoch's last batch it counts on wrongly by itself, and a second
+    resumption then starts its epoch anew.
+    """
+    epochs, batches = loop["epoch_progress"], loop["epoch_loop.batch_progress"]
+    between_epochs = batches["is_last_batch"]
+    started = epochs["total"]["started"]
+    ended = started if between_epochs else started - 1
+    for span in ("total", "current"):
+        epochs[span] = {
+            "ready": started,
+            "started": started,
+            "processed": ended,
+            "completed": ended,
+        }
+        done = 0 if between_epochs and span == "current" else batches[span]["processed"]
+        batches[span] = dict.fromkeys(batches[span], done)
+    batches["is_last_batch"] = False
+    loop["epoch_loop.state_dict"]["_batches_that_stepped"] = step
