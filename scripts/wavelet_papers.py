@@ -8,7 +8,7 @@ import itertools
 import sys
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ import jicd
 from jicd import container
 from jicd.api import Encoder, Request, layout_of
 from jicd.baselines.wavelet.carlavan import Carlavan, CarlavanSettings, Plan
-from jicd.baselines.wavelet.planes import to_planes
+from jicd.baselines.wavelet.planes import to_pixels, to_planes, to_samples
 from jicd.baselines.wavelet.quantiser import Quantised
 from jicd.codec import Coded, Layout, Target, open_codec
 from jicd.evaluation.curves import Curve
@@ -201,11 +201,9 @@ def sweep(clean: Pixels, noisy: Pixels, rates: tuple[float, ...], **settings: An
         file = container.unpack(data)
         layout = layout_of(file.header)
         quantised = Quantised.from_bytes(file.layer("denoised"), layout)
-        measured = oracle = np.mean((jicd.decode(data) - clean.astype(float)) ** 2)
-        if settings["allocation"] == "disjoint":
-            best = with_oracle_weights(quantised, plan, to_planes(as_planes(clean), layout))
-            picture = codec.pixels(plan.pyramid.inverse(best.coefficients()), Coded(b""), layout)
-            oracle = np.mean((picture[..., 0] - clean.astype(float)) ** 2)
+        measured = np.mean((jicd.decode(data) - clean.astype(float)) ** 2)
+        as_in_the_papers = settings["allocation"] == "disjoint" and "levels" in settings
+        oracle = oracle_error(quantised, as_planes(clean), layout) if as_in_the_papers else np.nan
         modelled = plan.modelled_distortion(quantised)
         points.append(
             (8 * len(data) / clean.size, measured, modelled, oracle, plan.dithers(quantised))
@@ -213,14 +211,17 @@ def sweep(clean: Pixels, noisy: Pixels, rates: tuple[float, ...], **settings: An
     return Sweep(*map(np.array, zip(*points, strict=True)))
 
 
-def with_oracle_weights(quantised: Quantised, plan: Plan, clean: np.ndarray) -> Quantised:
-    """The papers search for each λ against the clean picture. Least squares gives the same."""
-    truth, subbands = plan.pyramid.forward(clean[0]), []
-    for band, subband in zip(plan.pyramid.bands, quantised.subbands, strict=True):
-        values = subband.step * subband.indices
-        gain = np.sum((band.of(truth) - subband.mean) * values) / max(np.sum(values**2), 1e-9)
-        subbands.append(replace(subband, gain=min(max(gain, 0), 1)))
-    return replace(quantised, subbands=subbands)
+def oracle_error(quantised: Quantised, clean: Pixels, layout: Layout) -> float:
+    """The papers search for each λ against the clean picture. Least squares finds the same."""
+    pyramid, shape = quantised.pyramid, (len(quantised.subbands), layout.height, layout.width)
+    alone, offset = np.zeros(shape), np.zeros(shape[1:])
+    for band, subband, plane in zip(pyramid.bands, quantised.subbands, alone, strict=True):
+        band.of(plane)[:], band.of(offset)[:] = subband.step * subband.indices, subband.mean
+    parts, flat = pyramid.inverse(alone).reshape(len(alone), -1), pyramid.inverse(offset)
+    goal = (to_planes(clean, layout)[0] - flat).ravel()
+    gains = np.linalg.lstsq(parts @ parts.T, parts @ goal, rcond=None)[0].clip(0, 1)
+    best = flat + (gains @ parts).reshape(1, *flat.shape)
+    return float(np.mean((to_pixels(to_samples(best, layout), layout) - clean.astype(float)) ** 2))
 
 
 def decibels(error: np.ndarray, peak: int = 255) -> np.ndarray:
@@ -232,7 +233,7 @@ def papers(data: Path) -> Results:
     pictures, rows = classics(data) | {"pleiades": pleiades(data)}, []
     cases = [("lena", 15), ("man", 15), ("barbara", 5), ("barbara", 15), ("barbara", 25)]
     for name, sigma in cases + [("pleiades", sigma) for sigma in (15, 25, 50, 75, 100)]:
-        pair, peak = unclipped_noise(pictures[name], sigma), peak_of(pictures[name])
+        pair, peak = unclipped_noise(pictures[name], sigma), 255 if name in CLASSICS else 4095
         runs = [sweep(*pair, RATES, sigma=sigma, allocation=a, levels=3) for a in ALLOCATIONS]
         (joint, disjoint, ours), at = runs, RATES.index(2.04)
         lines = {
@@ -240,7 +241,7 @@ def papers(data: Path) -> Results:
             "joint, modelled": (joint, joint.modelled),
             "disjoint, measured": (disjoint, disjoint.measured),
             "disjoint, modelled": (disjoint, disjoint.modelled),
-            "disjoint with oracle weights, measured": (disjoint, disjoint.oracle),
+            "disjoint, oracle": (disjoint, disjoint.oracle),
             "all-rate, measured": (ours, ours.measured),
             "all-rate, modelled": (ours, ours.modelled),
         }
@@ -251,7 +252,7 @@ def papers(data: Path) -> Results:
         errors = [goal, disjoint.measured[at], joint.modelled[at], joint.measured[at]]
         row += numbers([*errors, ours.measured[at]], "{:.1f}")
         for run, error in ((joint, joint.modelled), (joint, joint.measured), (ours, ours.measured)):
-            rate = np.interp(-goal, -np.minimum.accumulate(error), run.bpp, np.nan, np.nan)
+            rate = np.interp(-goal, -np.minimum.accumulate(error), run.bpp, right=np.nan)
             row.append(Number(rate, "{:.2f}"))
         wrong = np.flatnonzero(np.abs(disjoint.model_error) > 5).max(initial=-1)
         rows.append([*row, Number([*RATES, None][wrong + 1], "{:.1f}")])
@@ -291,7 +292,7 @@ def models(data: Path) -> Results:
         misses = np.concatenate([100 * (run.bpp / rates - 1) for run in runs])
         worst = [max(values, key=abs) for values in (errors[holds], errors[~holds], misses)]
         rows.append([chain, allocation, kind, f"{holds.sum()} of {len(holds)}"])
-        rows[-1] += numbers(worst, "{:+.1f}%")
+        rows[-1] += numbers(worst, "{:+.2f}%")
     header = [
         "Chain",
         "Allocation",
@@ -305,16 +306,20 @@ def models(data: Path) -> Results:
 
 
 def allocations(data: Path) -> Results:
-    """On the classics, with σ estimated."""
+    """On the classics."""
     rates, rows = (0.25, 0.5, 1, 2, 3), []
-    for chain, sigma in [("ground", 5), ("ground", 15), *itertools.product(CHAINS, [25])]:
+    cases = [("ground", 5, 5), ("ground", 5, None), ("ground", 15, None)]
+    for chain, sigma, given in cases + [(chain, 25, None) for chain in CHAINS]:
         leads = []
         for clean in classics(data).values():
             pair = clean, stored_noise(clean, f"awgn:{sigma}")
-            runs = (sweep(*pair, rates, chain=chain, allocation=a) for a in ALLOCATIONS)
+            runs = (
+                sweep(*pair, rates, sigma=given, chain=chain, allocation=a) for a in ALLOCATIONS
+            )
             *others, ours = (decibels(run.measured) for run in runs)
             leads.append(ours - np.max(others, axis=0))
-        rows.append([chain, str(sigma), *numbers([*np.mean(leads, 0), np.min(leads)], "{:+.2f}")])
+        rows.append([chain, f"{sigma}, {'given' if given else 'estimated'}"])
+        rows[-1] += numbers([*np.mean(leads, 0), np.min(leads)], "{:+.2f}")
     header = ["Chain", "σ", *(f"{bpp} bpp" for bpp in rates), "Worst"]
     yield Table("The lead of all-rate over the better of joint and disjoint, in dB", header, rows)
 

@@ -17,7 +17,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-compiled = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+compiled = numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
 """For loops that allocate nothing. Counting references to their arrays would triple their time."""
 
 END = -1
@@ -93,7 +93,8 @@ def code(coder: Coder, context: int, bit: int) -> int:
     if context != EVEN and bit != END:
         # The estimator of Krichevsky and Trofimov, until the memory is full.
         count = state[slot + 1]
-        state[slot] += -(zero // (count + 2)) if bit else (_ONE - zero) // (count + 2)
+        change = np.uint32(zero if bit else _ONE - zero) // np.uint32(count + 2)
+        state[slot] = zero - change if bit else zero + change
         state[slot + 1] = min(count + 1, _MEMORY)
     return bit
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from jicd.baselines.wavelet.allocation import Allocation
-from jicd.baselines.wavelet.base import Intervals, WaveletCodec
+from jicd.baselines.wavelet.base import Intervals, WaveletCodec, filled
 from jicd.baselines.wavelet.chains import MODELS, Chain, Source
 from jicd.baselines.wavelet.noise_level import check_sigma, sigma_from_quiet_areas
 from jicd.baselines.wavelet.planes import to_planes
@@ -112,25 +112,34 @@ class Plan:
             BandPlan(band, band.of(coefficients[plane]), sigmas[plane], settings)
             for band, plane in subbands_of(self.pyramid, layout.channels)
         ]
-        self.allocation = Allocation(*zip(*(band.curves() for band in self.bands), strict=True))
+        self.allocation = Allocation.of(*zip(*(band.curves() for band in self.bands), strict=True))
 
     def payload(self, size: int) -> bytes:
         """The nearest to `size` bytes. The coder beats the modelled entropy, so this searches."""
+        bits, payload = self._search(self.allocation, size, 8 * size)
+        if repaired := self.allocation.repaired(bits):
+            return self._search(repaired, size, bits)[1]
+        return payload
+
+    def _search(self, allocation: Allocation, size: int, guess: float) -> tuple[float, bytes]:
+        """The modelled bits at which the payload is nearest to `size`, and that payload."""
 
         @functools.cache
         def coded(options: tuple[int, ...]) -> bytes:
             subbands = [b.quantised(option) for b, option in zip(self.bands, options, strict=True)]
             return Quantised(self.pyramid, subbands).to_bytes()
 
+        def bits_at(setting: int) -> float:
+            return float(2 ** (setting / _DOUBLING) - 1)
+
         def attempt(setting: int) -> bytes:
-            return coded(tuple(self.allocation.choices(2 ** (setting / _DOUBLING) - 1).tolist()))
+            return coded(tuple(allocation.choices(bits_at(setting)).tolist()))
 
-        def setting_of(bits: float) -> int:
-            return math.ceil(_DOUBLING * math.log2(bits + 1))
-
-        highest = setting_of(self.allocation.most_bits)
-        start = min(setting_of(8 * size), highest)
-        return meet_size(attempt, size, 0, highest, start, _DOUBLING, _SLACK)[1]
+        start, top = (
+            math.ceil(_DOUBLING * math.log2(b + 1)) for b in (guess, allocation.bits.sum())
+        )
+        setting, payload = meet_size(attempt, size, 0, top, min(start, top), _DOUBLING, _SLACK)
+        return bits_at(setting), payload
 
     def modelled_distortion(self, quantised: Quantised) -> float:
         """The mean squared error against the clean picture that the model expects."""
@@ -150,7 +159,8 @@ class Carlavan(WaveletCodec):
     Settings = CarlavanSettings
 
     def encode(self, colour: Pixels, layout: Layout, target: Target) -> Coded:
-        return Coded(Plan(colour, layout, self.settings).payload(target.budget(layout)))
+        payload = Plan(colour, layout, self.settings).payload(target.budget(layout))
+        return filled(payload, layout, target)
 
     def coefficients(self, coded: Coded, layout: Layout) -> tuple[Pyramid, Array]:
         quantised = Quantised.from_bytes(coded.payload, layout)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from jicd.baselines.wavelet import speckle
-from jicd.baselines.wavelet.base import Intervals
+from jicd.baselines.wavelet.base import Intervals, filled
 from jicd.baselines.wavelet.noise_level import check_sigma, finest_detail, sigma_from_mean
 from jicd.baselines.wavelet.planes import to_pixels, to_planes, to_samples
 from jicd.baselines.wavelet.spiht import Spiht, SpihtSettings, pyramid_of
@@ -76,7 +76,7 @@ class Yu(Spiht):
         pyramid = pyramid_of(layout)
         coefficients = pyramid.forward(to_planes(colour, layout))
         self._denoise(coefficients, pyramid, self.settings.sigma)
-        return Coded(self.stream(coefficients, layout, target.budget(layout)))
+        return filled(self.stream(coefficients, layout, target.budget(layout)), layout, target)
 
     def _denoise(self, coefficients: Array, pyramid: Pyramid, sigma: float | None) -> None:
         """Steps 2 to 4 of the paper's method, in place."""
@@ -118,7 +118,7 @@ class YuSar(Yu):
         stream = self.stream(coefficients, layout, size)
         decoded = pyramid.inverse(super().coefficients(Coded(stream), layout)[1])
         gain = model.gain(to_samples(decoded, layout) / scale, float(colour.mean()))
-        return Coded(struct.pack("<" + _SAR_HEADER, model.looks, gain) + stream)
+        return filled(struct.pack("<" + _SAR_HEADER, model.looks, gain) + stream, layout, target)
 
     def coefficients(self, coded: Coded, layout: Layout) -> tuple[Pyramid, Array]:
         return super().coefficients(_split(coded)[2], layout)

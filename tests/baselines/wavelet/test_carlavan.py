@@ -46,7 +46,8 @@ def test_no_choice_of_steps_in_a_brute_force_search_is_better(chain, allocation)
     all_bits, all_costs = (every_sum([c[:960:32] for c in curves]) for curves in (bits, costs))
     assert all_bits.shape == (30, 30, 30, 30)
     for bpp in (0.25, 1, 3):
-        choices = plan.allocation.choices(bpp * 64 * 64 - all_bits.min())
+        budget = bpp * 64 * 64 - all_bits.min()
+        choices = (plan.allocation.repaired(budget) or plan.allocation).choices(budget)
         spent, cost = (sum(map(np.take, curves, choices)) for curves in (bits, costs))
         assert spent == pytest.approx(bpp * 64 * 64, rel=0.015)
         assert cost <= 1.002 * all_costs[all_bits <= spent].min()
@@ -54,8 +55,16 @@ def test_no_choice_of_steps_in_a_brute_force_search_is_better(chain, allocation)
 
 def test_a_curve_that_starts_flat_does_not_hide_its_later_gain():
     bits = [np.arange(3.0), np.arange(3.0)]
-    allocation = Allocation(bits, [np.array([20.0, 20, 0]), np.array([8.0, 3, 0])])
+    allocation = Allocation.of(bits, [np.array([20.0, 20, 0]), np.array([8.0, 3, 0])])
     assert allocation.choices(2).tolist() == [2, 0]
+    assert allocation.repaired(2) is None
+
+
+def test_a_budget_that_ends_on_the_flat_part_is_spent_elsewhere():
+    bits = [np.arange(4.0), np.arange(4.0)]
+    allocation = Allocation.of(bits, [np.array([20.0, 20, 20, 0]), np.array([9.0, 4, 1, 0])])
+    assert allocation.choices(1).tolist() == [1, 0]
+    assert allocation.repaired(1).choices(1).tolist() == [0, 1]
 
 
 @pytest.mark.parametrize("chain", CHAINS)

@@ -59,6 +59,29 @@ def test_on_the_classics_they_gain_3_5_db_over_spiht(data, psnr, codec):
     assert np.mean(gains) > 3.5
 
 
+@pytest.mark.parametrize("codec", CODECS[1:])
+def test_a_rate_beyond_what_survives_is_met_by_filling_but_a_quality_is_not(noisy, codec):
+    settings = {"sigma": 200}
+    whole = jicd.encode(noisy, codec, quality=8, settings=settings)
+    filled = jicd.encode(noisy, codec, bpp=4, settings=settings)
+    assert 2 * len(whole) < len(filled) == 4 * 128 * 160 / 8
+    assert (jicd.decode(filled) == jicd.decode(whole)).all()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(24))
+def test_pictures_with_odd_statistics_are_coded(seed):
+    rng = np.random.default_rng(seed)
+    shape = (*rng.integers(1, 70, 2), rng.choice([1, 3]))
+    spikes, ramp = rng.random(shape) < 10 ** rng.uniform(-3, 0), np.indices(shape).sum(axis=0)
+    pixels = [spikes * 65535, spikes * 1, ramp, (ramp > 30) * 4095 + spikes][seed % 4]
+    allocation = ["joint", "disjoint", "all-rate"][seed % 3]
+    for codec, settings in (("carlavan", {"allocation": allocation}), ("yu-sar", {})):
+        settings |= {"sigma": 0} if seed % 8 < 4 else {}
+        data = jicd.encode(pixels.astype(np.uint16), codec, quality=8, settings=settings)
+        assert jicd.decode(data).shape == shape
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", CODECS)
 def test_any_payload_gives_a_picture_or_an_error(noisy, name):
