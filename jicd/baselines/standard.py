@@ -67,7 +67,8 @@ class Standard(Codec):
             return self._write(colour, layout, level, **choices)
 
         if target.size is None or self.fixed_rate:
-            return write(round(np.interp(target.quality, range(len(self.levels)), self.levels)))
+            level = np.interp(target.quality, range(len(self.levels)), self.levels)
+            return write(round(float(level)))
         lowest, start, highest = self.levels[0], self.levels[4], self.levels[-1]
         return meet_size(
             write, target.size, lowest, highest, start, self.levels[5] - self.levels[3]
@@ -86,7 +87,7 @@ class Standard(Codec):
             if image.size != (layout.width, layout.height):
                 raise ValueError(image.size)
             grey = layout.channels == 1 and image.mode == "RGB"  # WebP has only colour.
-            return np.minimum(image.convert("L") if grey else image, layout.peak)
+            return np.minimum(np.asarray(image.convert("L") if grey else image), layout.peak)
 
 
 def _narrowest(colour: Pixels, layout: Layout) -> Pixels:

@@ -46,7 +46,9 @@ def evaluate(
     ],
     output: Output,
     codec: Codecs = None,
-    more_codecs: Annotated[Texts, Argument(metavar="", hidden=True)] = None,
+    more_codecs: Annotated[
+        Texts, Argument(metavar="NAME", help="More codecs, after the first --codec.")
+    ] = None,
     anchor: Anchor = None,
     keep: Annotated[
         str,
@@ -151,7 +153,11 @@ def _print(texts: Iterable[str], notes: Iterable[str], folder: Path) -> None:
     from jicd.evaluation.report import PAGE
     from jicd.evaluation.table import printable
 
-    print(*texts, printable(f"Report: {folder / PAGE}"), sep="\n\n")
+    text, encoding = (
+        "\n\n".join([*texts, printable(f"Report: {folder / PAGE}")]),
+        sys.stdout.encoding,
+    )
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
     for note in notes:
         print(f"jicd: {printable(note)}", file=sys.stderr)
 

@@ -44,7 +44,7 @@ def similarity(reference: Pixels, picture: Pixels, peak: int = 255) -> Similarit
 
 
 def _similarity(x: Plane, y: Plane) -> tuple[float, float]:
-    scales = []
+    scales: list[tuple[float, float]] = []
     while len(scales) < len(_SCALE_WEIGHTS) and min(x.shape) >= len(_WINDOW):
         scales.append(_one_scale(x, y))
         x, y = _halve(x), _halve(y)

@@ -92,10 +92,11 @@ class _Loaded:
 
     def __init__(self, step: Step):
         self.rehearsed: set[tuple] = set()
-        self.stage: Any = step.open()
+        stage: Any = step.open()
+        self.stage = stage
         if step.in_container:
             self.encoder = Encoder(step.name, step.options)
-            self.encoder.codec = self.stage
+            self.encoder.codec = stage
             self.decoder = Decoder(replace(step.options, settings={}))
         if (found := version_of(self.stage)) != step.version:
             raise JicdError(

@@ -54,7 +54,7 @@ def _series(label: str, stages: list[str], choices: Choices, scoped: Scoped) -> 
     learned = CODECS[name].path.startswith("jicd.coding")
     checkpoints = scoped.checkpoints(label, name) if learned else []
     points: list[Point] = []
-    for checkpoint in checkpoints or [None]:
+    for checkpoint in checkpoints or (None,):
         identified, codec = replace(step(name), checkpoint=checkpoint).identified()
         assert isinstance(codec, Codec)
         with about(label):
@@ -71,6 +71,7 @@ def _sweep(chain: Point, codec: Codec, label: str, scoped: Scoped) -> Iterator[P
     """Every combination of the values, chosen or usual, of the knobs that `codec` has."""
     assert chain.codec is not None
     name, layered = chain.codec.name, chain.codec.in_container
+    sweep = chain.codec.qualities or QUALITIES
     if chain.keep == "exact" and not (layered or codec.fixed_rate):
         raise JicdError("it has no lossless mode here, which --keep exact needs.")
     if chain.keep == "noisy" and layered and not codec.has_noise_layer:
@@ -85,7 +86,6 @@ def _sweep(chain: Point, codec: Codec, label: str, scoped: Scoped) -> Iterator[P
 
     knobs: dict[str, Sequence[float]] = {}
     if not codec.fixed_rate:
-        sweep = chain.codec.qualities or QUALITIES
         knobs |= knob(["quality", "bpp"], sweep if second_layer == "denoised" else [4])
         if second_layer == "noisy":
             knobs |= knob(["noise_bpp"], NOISE_BPPS)

@@ -113,7 +113,7 @@ def point_table(results: Results) -> Table:
 
 def picture_table(results: Results) -> Table:
     measures = ["bytes", *_COLUMNS]
-    rows = [
+    rows: list[list[Cell]] = [
         [result.series.title, name, str(point), *(Number(values.get(m)) for m in measures)]
         for result in results.curves
         for point in result.points

@@ -79,6 +79,8 @@ class Dataset:
     def names(self, skip: Path | None = None) -> list[str]:
         """Of its pictures, as paths from its folder, without those under the folder `skip`."""
         names = self._paired_names() if self.paired else _names_in(self.folder)
+        if skip is not None and skip.resolve() == self.folder.resolve():
+            raise JicdError(f"{skip}: plots written here would become test pictures. Name another.")
         if skip is not None and self.folder.resolve() in skip.resolve().parents:
             names = [n for n in names if skip.resolve() not in (self.folder.resolve() / n).parents]
         chosen = [name for name in names if fnmatch.fnmatchcase(name, self.only or "*")]

@@ -68,6 +68,8 @@ def _on_processes(tasks: Iterable[Callable[[], T]]) -> Generator[T, None, None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "(?s).*tasks .* (cancelled|not used)")
+            # Loky takes the loading of a model for a leak, and starts that worker afresh.
+            warnings.filterwarnings("ignore", "A worker stopped while")
             yield from parallel(joblib.delayed(task)() for task in tasks)
     except BrokenExecutor as error:
         raise JicdError(

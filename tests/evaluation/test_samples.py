@@ -63,5 +63,7 @@ def test_names_can_be_chosen_and_leave_out_a_report(folder):
     shutil.copy(folder / "a.png", folder / "out" / "psnr.png")
     assert Dataset(folder, "none").names(skip=folder / "out") == ["a.png", "b.png"]
     assert Dataset(folder, "none", only="b*").names() == ["b.png"]
+    with pytest.raises(JicdError, match="would become test pictures"):
+        Dataset(folder, "none").names(skip=folder)
     with pytest.raises(JicdError, match="no picture's name matches 'z"):
         Dataset(folder, "none", only="z*").names()
