@@ -1,7 +1,7 @@
 """The size and speed of the exact layer, beside lossless JPEG XL at effort 7 and JPEG-LS.
 
-scripts/run python scripts/benchmark_exact.py                  # needs JICD_DATA
-scripts/run python scripts/benchmark_exact.py white --every 4 --max-error 0
+scripts/run python scripts/benchmark_exact.py    # needs JICD_DATA
+scripts/run python scripts/benchmark_exact.py white --max-error 0 1 2 4
 """
 
 import argparse
@@ -25,10 +25,11 @@ from jicd.evaluation.samples import Dataset
 from jicd.pixels import Pixels
 
 SETS = {
-    "white": ("kodak24", "awgn:25", (0, 1, 2, 4), 1),
+    "white": ("kodak24", "awgn:25", (0,), 1),
+    "white-few": ("kodak24", "awgn:25", (0, 1, 2, 4), 6),
     "camera": ("real-noise/noisy", "none", (0, 1, 2, 4), 1),
-    "clean": ("kodak24", "none", (0,), 4),
-    "satellite": ("satellite", "none", (0,), 1),
+    "clean": ("kodak24", "none", (0,), 8),
+    "satellite": ("satellite", "none", (0,), 2),
 }
 """The folder, its noise, the max errors, and the step from one picture to the next."""
 
