@@ -1,6 +1,6 @@
 """Time `paper` decoding to the noisy picture, beside CompressAI's `Cheng2020Anchor.decompress`.
 
-Both have full width and random weights, with latents and scales spread as a trained model's are.
+Both have full width and random weights, scaled so that their latents use many symbols and tables.
 """
 
 import argparse
@@ -11,7 +11,6 @@ import numpy as np
 import skimage.data
 import torch
 from compressai.models import Cheng2020Anchor
-from torch import nn
 
 from jicd import zoo
 from jicd.codec import Layout, Target
@@ -21,9 +20,9 @@ from jicd.models.paper import Paper
 from jicd.noise import parse_noise
 
 
-def enliven(network: nn.Module, g_a: nn.Sequential) -> None:
+def enliven(network: Paper | Cheng2020Anchor) -> None:
     """An untrained latent rounds to zero, under one table, which would flatter the range coder."""
-    g_a[-1].weight.mul_(20)
+    network.g_a[-1].weight.mul_(20)
     for name, module in network.named_children():
         if name.startswith("entropy_parameters"):
             scales, _ = module[-1].bias.chunk(2)
@@ -45,7 +44,7 @@ def main() -> None:
     torch.manual_seed(0)
     paper, anchor = Paper(), Cheng2020Anchor(192).eval()
     for network in (paper, anchor):
-        enliven(network, network.g_a)
+        enliven(network)
     paper.derive_tables()
     anchor.update()
     card = zoo.Card("random", "paper", {})

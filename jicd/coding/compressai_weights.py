@@ -8,14 +8,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import torch
-from compressai.models.utils import remap_old_keys
-from compressai.zoo.image import model_urls
-from compressai.zoo.pretrained import load_pretrained
 
 from jicd import zoo
 from jicd.errors import JicdError, about
 from jicd.files import PathLike, read_bytes
 from jicd.models.paper import TABLE_BUFFERS, Cheng2020, Cheng2020Shape
+
+# isort: split
+# After the model, which imports CompressAI without its warnings.
+from compressai.models.utils import remap_old_keys
+from compressai.zoo.image import model_urls
+from compressai.zoo.pretrained import load_pretrained
 
 ZOO_URLS: Mapping[int, str] = model_urls["cheng2020-anchor"]["mse"]
 """By quality, from 1 to 6."""

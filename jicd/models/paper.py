@@ -9,16 +9,19 @@ The blocks are CompressAI's, after Cheng et al. (2020), without attention and wi
 
 import contextlib
 import copy
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import torch
-from compressai.layers import MaskedConv2d, ResidualBlock, ResidualBlockUpsample, subpel_conv3x3
-from compressai.models import Cheng2020Anchor, CompressionModel
 from torch import Tensor, nn
 
 from jicd.errors import JicdError
 from jicd.models.compact import pad
+
+with warnings.catch_warnings(action="ignore", category=FutureWarning):  # From its dependencies.
+    from compressai.layers import MaskedConv2d, ResidualBlock, ResidualBlockUpsample, subpel_conv3x3
+    from compressai.models import Cheng2020Anchor, CompressionModel
 
 LATENT_STRIDE = 16
 SIDE_STRIDE = 64

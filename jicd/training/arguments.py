@@ -19,7 +19,7 @@ _UNKNOWN = re.compile(r"(?:unrecognized arguments: --|accept option '|Option ')(
 class Parser(LightningArgumentParser):
     """Needs `exit_on_error=False`. `explain` words the `ArgumentError` that it then raises."""
 
-    def parse_path(self, path: Any, **kwargs: Any) -> Any:  # type: ignore[override]
+    def parse_path(self, path: Any, **kwargs: Any) -> Any:
         content = read_yaml(path)
         with about(path):
             self._check_keys(content)
@@ -32,6 +32,8 @@ class Parser(LightningArgumentParser):
         message = " ".join(str(error).split())
         if found := _UNKNOWN.search(message):
             return _unknown_key(found[1], [*self._keys(), *_loss_keys()])
+        message = re.sub(r"\b(fit|validate)\.(?=\w)", "--", message)
+        message = re.sub(r'Parser key "([\w.]+)"|<class \'(\w+)\'>', r"\1\2", message)
         return JicdError(f"{message.rstrip('.')}.")
 
     def _keys(self) -> list[str]:

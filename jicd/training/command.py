@@ -127,6 +127,7 @@ def _quiet() -> Iterator[None]:
 def train(arguments: Sequence[str]) -> None:
     """Run `jicd train` with the arguments that follow it."""
     keep_freed_memory()
+    program = {"prog": "jicd train", "description": "Train a model, or validate a run."}
     parsing = {"exit_on_error": False}
     try:
         with _quiet():
@@ -139,7 +140,7 @@ def train(arguments: Sequence[str]) -> None:
                 auto_configure_optimizers=False,
                 load_from_checkpoint_support=False,
                 parser_class=Parser,
-                parser_kwargs={"prog": "jicd train", "fit": parsing, "validate": parsing} | parsing,
+                parser_kwargs={"fit": parsing, "validate": parsing} | program | parsing,
                 trainer_defaults={
                     "default_root_dir": "runs/default",
                     "use_distributed_sampler": False,

@@ -137,7 +137,7 @@ class CodecTraining(LightningModule):
         """What may not change when a run is resumed."""
         return {
             "architecture": self.architecture,
-            "shape": asdict(self.network.shape),  # type: ignore[arg-type]
+            "shape": asdict(self.network.shape),  # type: ignore[call-overload]
             "optimiser": self.optimisation.method,
             "number of trained tensors": len(list(self.loss.trained(self.network))),
         }

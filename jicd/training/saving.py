@@ -57,7 +57,8 @@ class SaveLast(Checkpoint):
         pl_module.finished = trainer.global_step == trainer.max_steps or (
             trainer.is_last_batch and trainer.current_epoch + 1 == trainer.max_epochs
         )
-        if (due or trainer.should_stop or pl_module.finished) and not trainer.fast_dev_run:
+        trial = trainer.fast_dev_run  # type: ignore[attr-defined]
+        if (due or trainer.should_stop or pl_module.finished) and not trial:
             self._save(trainer, pl_module)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:

@@ -123,7 +123,9 @@ def test_an_old_processor_with_two_threads_decodes_within_one_level(
     (tmp_path / "x.jicd").write_bytes(file)
     command = [sys.executable, "-m", "jicd", "decode", "x.jicd", "-o", "x.png"]
     environment = reduced_instructions | {"OMP_NUM_THREADS": "2"}
-    subprocess.run([*command, "--checkpoint", weights], cwd=tmp_path, env=environment, check=True)
+    command += ["--checkpoint", weights]
+    ended = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (0, "")
     assert apart(jicd.read_image(tmp_path / "x.png"), jicd.decode(file, checkpoint=weights)) <= 1
 
 
@@ -323,3 +325,22 @@ def test_the_zoo_is_asked_once_for_each_quality(anchor, noisy, monkeypatch):
     assert codec.encode(noisy, LAYOUT, Target(size=len(low.payload))) == low
     with pytest.raises(JicdError, match="no quality 7"):
         codec.decode(Coded(low.payload, 7), LAYOUT)
+
+
+GOLDEN = (
+    "20a239bbd7e87dae079a1b74a2edd337b8ff2ea62768e1f87b372cc753f97159c4c24a7e5c47df09ed56c152c9"
+    "8268e048b482058819ac361c 3d4b6b2a9b83fe036b12f2dc83411c346fea2fe0"
+)
+
+
+def test_a_payload_from_another_machine_decodes():
+    """Pins the format. The weights are multiples of 2⁻⁸, from a generator that never changes."""
+    network, rng = Paper(PaperShape(4, 1)).requires_grad_(False), np.random.RandomState(0)
+    for name, parameter in sorted(network.named_parameters()):
+        low = 256 if name.startswith("entropy_parameters") and name.endswith("4.bias") else -64
+        parameter.copy_(torch.tensor(rng.randint(low, low + 128, parameter.shape) / 256))
+    network.derive_tables()
+    y = torch.tensor(rng.randint(-24, 24, (1, 4, 4, 8)) / 8).float()
+    coder = paper_latents.LatentCoder(network)
+    y_hat = coder.decode([bytes.fromhex(part) for part in GOLDEN.split()], 4, 8)
+    assert (y_hat - y).abs().max() <= 0.5

@@ -16,7 +16,7 @@ CONFIGS = Path(__file__).parents[2] / "configs"
         ("--data.bach_size 2", "Did you mean 'data.batch_size'?"),
         ("--model.loss.lambda 1", "Did you mean 'lmbda'?"),
         ("--model.shape.widht 8", "Did you mean 'width'?"),
-        ("--data.crop large", "data.crop"),
+        ("--data.crop large", "jicd: data.crop: "),
         ("--data.noise agwn:25", "Did you mean 'awgn'?"),
         ("--model.loss jicd.training.losses.BaseLayerLoss", "trains 'compact', not 'paper'"),
         ("--model.start_from compact", "holds a 'compact' model"),
