@@ -17,8 +17,10 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-compiled = numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
-"""For loops that allocate nothing. Counting references to their arrays would triple their time."""
+compiled = numba.njit(  # type: ignore[call-overload]
+    cache=True, nogil=True, error_model="numpy", forceinline=True, _nrt=False
+)
+"""For loops that allocate nothing. Counting references to their arrays would double their time."""
 
 END = -1
 """In place of a decision: the writer is full, or the reader's bytes do not settle it."""
