@@ -56,7 +56,7 @@ def changed(checkpoint, name, factor):
         (lambda c: changed(c, "base.position", torch.nan).to_bytes(), "not finite"),
         (lambda c: changed(c, "base.g_s.out.weight", 3e4).to_bytes(), "too large"),
         (lambda c: replace(c, card=replace(c.card, shape={"base": {"side": 4}})).to_bytes(), "fit"),
-        (lambda c: replace(c, card=replace(c.card, name="modèle")).to_bytes(), "the name"),
+        (lambda c: c.to_bytes().replace(b'"compact-1', b'"compact 1'), "the name"),
     ],
 )
 def test_a_bad_checkpoint_is_named_with_its_cause(tmp_path, shipped, noisy, make, cause):

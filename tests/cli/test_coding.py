@@ -91,7 +91,7 @@ def test_no_command_overwrites(cli, picture, command):
         (["encode", GOLDEN, "-o", "x"], [GOLDEN.name]),
         (["encode", "in.png", "-o", "no/x"], ["no/x", "does not exist"]),
         (["encode", "in.png", "-o", "x", "--bpp", 0.001], ["in.png", "out of reach"]),
-        (["encode", "in.png", "-o", "x", "--quality", "best"], ["--quality", "best"]),
+        (["encode", "in.png", "-o", "x", "--quality", "best"], ["--quality", "number"]),
         (["encode", "in.png", "-o", "x", "--qualty", 3], ["--quality"]),
         (["encode", "in.png", "-o", "x", "--set", "sigma"], ["key=value"]),
         (["decode", "in.png", "-o", "x.png"], ["in.png", "not a .jicd file"]),
