@@ -80,7 +80,8 @@ class Request:
 def _check_number(
     name: str, value: Any, low: float, high: float, kind: type = numbers.Real
 ) -> None:
-    if value is not None and not (isinstance(value, kind) and low <= value <= high):
+    is_kind: bool = isinstance(value, kind)
+    if value is not None and not (is_kind and low <= value <= high):
         what = "a whole number" if kind is numbers.Integral else "a number"
         raise JicdError(f"the {name} must be {what} from {low:g} to {high:g}, not {value!r}.")
 

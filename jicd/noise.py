@@ -84,7 +84,9 @@ class PoissonGaussian(Noise):
     b: float
 
     def apply(self, clean: Signal, rng: np.random.Generator) -> Signal:
-        shot = self.a * rng.poisson(clean / self.a) if self.a > 1e-15 else clean
+        shot = clean
+        if self.a > 1e-15:  # Below that, the counts of photons would overflow.
+            shot = self.a * rng.poisson(clean / self.a).astype(np.float64)
         return shot + math.sqrt(self.b) * rng.standard_normal(clean.shape)
 
 

@@ -55,8 +55,8 @@ class BaseCoder:
     @torch.inference_mode()
     def encode(self, analysed: Tensor, quality: float) -> bytes:
         rate, integer_rate = self._rates(quality)
-        streams = []
-        for tile in tiles(*analysed.shape[2:], CODING_TILE, self.network.g_a.reach):
+        (height, width), streams = analysed.shape[2:], []
+        for tile in tiles(height, width, CODING_TILE, self.network.g_a.reach):
             y = self.network.g_a(analysed[..., *tile.outer], rate)[..., *tile.crop]
             z, writer = self.network.side(y, rate), SymbolWriter()
             self.integer.latent(Writing(writer, z), Writing(writer, y), integer_rate, tile.size)

@@ -40,7 +40,7 @@ class Compact(nn.Module):
         self.shape = shape or CompactShape()
         self.base = BaseLayer(self.shape.base)
         self.noise = NoiseLayer(self.shape.noise)
-        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.to(memory_format=torch.channels_last)
 
     def forward(self, x: Tensor, quality: float = DEFAULT) -> dict[str, Any]:
         """The denoised `x_hat` and the `likelihoods` of `y` and `z`, as in CompressAI."""
