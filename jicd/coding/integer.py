@@ -21,6 +21,8 @@ ACTIVATION_BITS = 12
 ACTIVATION_LIMIT = 2.0**11
 WEIGHT_BITS = 16
 EXACT_SUM = 2.0**53
+_CACHED_PLACES = 1024
+"""So many places stay in a core's cache while all the taps are added to them."""
 
 M = TypeVar("M", bound=nn.Module)
 
@@ -74,9 +76,12 @@ class IntegerConv(nn.Module):
         grid = flat[:length].view(n, rows, columns, channels)
         grid[:, margin:-margin, margin:-margin] = counts
         out = self.bias.repeat(length, 1)
-        for tap, weights in enumerate(self.taps):
-            start = tap // self.size * columns + tap % self.size
-            out.addmm_(flat[start : start + length], weights)
+        run = _CACHED_PLACES * torch.get_num_threads() if x.is_cpu else length
+        taps = list(enumerate(self.taps))
+        for first, part in zip(range(0, length, run), out.split(run), strict=True):
+            for tap, weights in taps:
+                start = first + tap // self.size * columns + tap % self.size
+                part.addmm_(flat[start : start + len(part)], weights)
         return out.view(n, rows, columns, -1)[:, :height, :width].permute(0, 3, 1, 2)
 
 
