@@ -13,14 +13,14 @@ experiments:
   - title: White noise
     data: $JICD_DATA/kodak24
     noise: awgn:25
-    quality: {avif: [3, 3.25, 3.5, 3.75, 4, 4.5]}
+    quality: {avif: [2, 2.25, 2.5, 2.75, 3, 3.5, 4]}
 
   - title: Practical noise
     data: $JICD_DATA/kodak24
     noise: practical
-    quality: {avif: [3.5, 4, 4.5, 5, 5.5, 6, 6.5]}
+    quality: {avif: [2, 2.5, 3, 3.5, 4, 5, 6]}
 
   - title: Camera noise
     data: $JICD_DATA/real-noise
     noise: paired
-    quality: {avif: [4, 5, 6, 7, 7.5, 8, 8.4]}
+    quality: {avif: [3, 4, 5, 6, 7, 8, 8.4]}

@@ -23,7 +23,7 @@ from jicd.files import write_bytes
 PLOT = Path(__file__).parent.parent / "docs" / "figures" / "rate-distortion.svg"
 CHOICES = Choices(
     codec=("compact", "ffdnet+avif", "avif+ffdnet", "ffdnet"),
-    quality=("ffdnet+avif=1,2,3,4,5,6,7", "avif+ffdnet=1,2,3,4,5"),
+    quality=("ffdnet+avif=1,2,3,4,5,6,7", "avif+ffdnet=1,2,2.5,3,4,5"),
 )
 
 

@@ -85,7 +85,7 @@ class Results:
             if not result.series.has_rate
         }
         label = f"{METRICS[metric]} against the {self.reference} picture"
-        return Plot(f"{self.dataset} ({len(self.pictures)} pictures)", label, curves, levels)
+        return Plot(f"{self.dataset} (mean of {len(self.pictures)})", label, curves, levels)
 
     def to_json(self, result: Result) -> dict[str, Any]:
         """CompressAI's form. JSON has no infinity, so the PSNR of a lossless point is null."""
