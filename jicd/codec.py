@@ -163,6 +163,10 @@ CODECS = {
     "yu": Entry("jicd.baselines.wavelet.yu:Yu", 5),
     "yu-sar": Entry("jicd.baselines.wavelet.yu:YuSar", 6),
     "carlavan": Entry("jicd.baselines.wavelet.carlavan:Carlavan", 7),
+    "bpe": Entry("jicd.baselines.satellite.bpe:Bpe", 9),
+    "cnes": Entry("jicd.baselines.satellite.cnes:Cnes", 10),
+    "dithered": Entry("jicd.baselines.satellite.dithered:Dithered", 11),
+    "sensing": Entry("jicd.baselines.satellite.sensing:Sensing", 12),
     "jpeg": Entry("jicd.baselines.standard:Jpeg"),
     "jpeg2000": Entry("jicd.baselines.standard:Jpeg2000"),
     "webp": Entry("jicd.baselines.standard:Webp"),
@@ -174,6 +178,13 @@ CODECS = {
 RESTORERS = {
     "ffdnet": Entry("jicd.baselines.denoisers:Ffdnet"),
     "bm3d": Entry("jicd.baselines.denoisers:Bm3d"),
+    "forward": Entry("jicd.baselines.satellite.restorers:Forward"),
+    "shearlet": Entry("jicd.baselines.satellite.restorers:Shearlet"),
+    "stein": Entry("jicd.baselines.satellite.restorers:Stein"),
+    "packet": Entry("jicd.baselines.satellite.restorers:Packet"),
+    "tv-durand": Entry("jicd.baselines.satellite.coding_noise:TvDurand"),
+    "tv-weiss": Entry("jicd.baselines.satellite.coding_noise:TvWeiss"),
+    "stamm": Entry("jicd.baselines.satellite.coding_noise:Stamm"),
 }
 
 BURST_NUMBER = 8

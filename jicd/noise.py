@@ -12,41 +12,17 @@ stored picture is. Strengths are stated for 8 bits, and grow in proportion for d
 import functools
 import io
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import resources
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
 from jicd.errors import JicdError, unknown
-from jicd.pixels import Pixels, as_planes, from_planes, peak_of, split_alpha, with_alpha
-
-Signal = NDArray[np.float64]
-"""Samples between 0 and 1, shaped (H, W, 1) or (H, W, 3)."""
-
-
-class Noise(ABC):
-    """A way in which a clean picture becomes a noisy one."""
-
-    def __call__(self, pixels: Pixels, rng: np.random.Generator, peak: int | None = None) -> Pixels:
-        """Add noise to all but alpha. `peak` is white: by default, the top of the range in use."""
-        colour, alpha = split_alpha(as_planes(pixels))
-        peak = peak or peak_of(colour)
-        noisy = np.rint(self.apply(colour / peak, rng) * peak).clip(0, peak).astype(pixels.dtype)
-        return from_planes(with_alpha(noisy, alpha), pixels.ndim)
-
-    @abstractmethod
-    def apply(self, clean: Signal, rng: np.random.Generator) -> Signal:
-        """The noisy signal, before clipping and rounding."""
-
-    @property
-    def sigma(self) -> float | None:
-        """The σ of white Gaussian noise on the 0–255 scale; None if the noise has no single one."""
-        return None
+from jicd.instrument import Instrument
+from jicd.noise_model import Noise, Signal
 
 
 @dataclass(frozen=True)
@@ -261,6 +237,7 @@ _SPECS: dict[str, tuple[Callable[[str], Noise], str]] = {
     "speckle": (_speckle, "speckle:4"),
     "demosaiced": (lambda text: Demosaiced(*_span(text)), "demosaiced:10 or demosaiced:2-20"),
     "camera": (lambda text: Camera(*_span(text)), "camera:6 or camera:2-12"),
+    "satellite": (lambda text: Instrument(int(text)), "satellite:62"),
 }
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from jicd.codec import Degradation, Layout
 from jicd.errors import JicdError
 from jicd.images import find_pictures, read_image
+from jicd.instrument import Instrument, full_scale, working_depth
 from jicd.noise import Noise, parse_noise
 from jicd.pixels import Pixels, as_planes, depth_of, split_alpha
 
@@ -24,6 +25,7 @@ class Sample:
 
     name: str
     clean: Pixels
+    """Under a satellite's instrument, the scene as the target point spread function shows it."""
     noisy: Pixels
     degradation: Degradation
 
@@ -76,6 +78,11 @@ class Dataset:
     def paired(self) -> bool:
         return self.noise.strip().lower() == PAIRED
 
+    @property
+    def instrument(self) -> Instrument | None:
+        noise = None if self.paired else parse_noise(self.noise)
+        return noise if isinstance(noise, Instrument) else None
+
     def names(self, skip: Path | None = None) -> list[str]:
         """Of its pictures, as paths from its folder, without those under the folder `skip`."""
         names = self._paired_names() if self.paired else _names_in(self.folder)
@@ -111,6 +118,8 @@ class Dataset:
         else:
             layout, noise = self._layout(path, clean), parse_noise(self.noise)
             noisy = noise(clean, self._generator(name), layout.peak)
+            if isinstance(noise, Instrument):
+                clean = noise.reference(clean, layout.peak)
         sigma = _sigma(noise, clean, noisy, layout)
         return Sample(name, clean, noisy, Degradation(layout, sigma, noise))
 
@@ -118,6 +127,8 @@ class Dataset:
         depth = needed = depth_of(colour)
         if self.depth is not None and colour.dtype != np.uint8:
             depth = self.depth
+        elif self.instrument:
+            depth = working_depth(depth, colour.dtype)
         if needed > depth:
             raise JicdError(f"{path}: its samples need {needed} bits, but the depth is {depth}.")
         height, width, channels = colour.shape
@@ -141,4 +152,6 @@ def _sigma(noise: Noise | None, clean: Pixels, noisy: Pixels, layout: Layout) ->
     """The true σ, or else the deviation of noisy − clean (Ranjbar Alvar et al. 2022, §5.5.1)."""
     if noise is not None and noise.sigma is not None:
         return noise.sigma * layout.peak / 255
+    if isinstance(noise, Instrument):  # Its blur is no noise.
+        return float(np.sqrt(noise.variance(noisy, full_scale(noisy.dtype)).mean()))
     return float(np.std(noisy.astype(np.float64) - clean))
