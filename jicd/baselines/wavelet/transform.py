@@ -1,7 +1,6 @@
 """The CDF 9/7 wavelet transform, with symmetric extension and as many coefficients as samples.
 
-It is computed by lifting (Daubechies and Sweldens 1998), in single additions and products, so it
-gives the same bits on every machine. Both low-pass filters sum to √2: it is nearly orthonormal.
+It gives the same bits on every machine. Both low-pass filters sum to √2: it is nearly orthonormal.
 
 >>> pyramid = Pyramid(5, 12, levels=2)
 >>> [(band.name, band.shape) for band in pyramid.bands[:4]]
@@ -12,19 +11,19 @@ True
 """
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from jicd.baselines.wavelet import lifting
+
 Array = NDArray[np.float64]
 
 MAX_LEVELS = 7
 
-_LIFTS = ((-1.586134342059924, -0.052980118572961), (0.882911075530934, 0.443506852043971))
-_SCALE = 1.149604398860241
-
-# The same filters as taps, from the centre outwards (Carlavan 2013, thesis, Table 3.4).
+# The filters as taps, from the centre outwards (Carlavan 2013, thesis, Table 3.4).
 _SYNTHESIS_LOW = (0.788485616406, 0.418092273222, -0.040689417609, -0.064538882629)
 _ANALYSIS_LOW = (0.852698679009, 0.377402855613, -0.110624404418, -0.023849465020, 0.037828455507)
 
@@ -73,20 +72,17 @@ class Pyramid:
 
     def forward(self, planes: Array) -> Array:
         """Samples to coefficients, both (…, H, W). Each low-pass band is at the top left."""
-        coefficients = np.array(planes, np.float64, order="C")
-        for level in range(self.levels):
-            block = self._low_pass(coefficients, level)
-            _split(block.swapaxes(0, -1))
-            _split(block.swapaxes(0, -2))
-        return coefficients
+        return self._apply(lifting.split, planes, range(self.levels), dual=False)
 
     def inverse(self, coefficients: Array) -> Array:
-        planes = np.array(coefficients, np.float64, order="C")
-        for level in reversed(range(self.levels)):
-            block = self._low_pass(planes, level)
-            _merge(block.swapaxes(0, -2))
-            _merge(block.swapaxes(0, -1))
-        return planes
+        return self._apply(lifting.merge, coefficients, range(self.levels)[::-1], dual=False)
+
+    def forward_adjoint(self, coefficients: Array) -> Array:
+        """The transpose of `forward`, which is near `inverse` but not the same."""
+        return self._apply(lifting.merge, coefficients, range(self.levels)[::-1], dual=True)
+
+    def inverse_adjoint(self, planes: Array) -> Array:
+        return self._apply(lifting.split, planes, range(self.levels), dual=True)
 
     @functools.cached_property
     def bands(self) -> tuple[Band, ...]:
@@ -102,8 +98,14 @@ class Pyramid:
                 bands.append(Band(orientation, level, rows, columns, *gains))
         return tuple(bands)
 
-    def _low_pass(self, array: Array, level: int) -> Array:
-        return array[..., : _halved(self.height, level), : _halved(self.width, level)]
+    def _apply(self, step: Callable, array: Array, levels: range, dual: bool) -> Array:
+        result = np.array(array, np.float64, order="C")
+        if result.shape[-2:] != (self.height, self.width):
+            raise ValueError(f"{self} cannot transform an array that is shaped {result.shape}")
+        for plane in result.reshape(-1, self.height, self.width):
+            for level in levels:
+                step(plane, _halved(self.height, level), _halved(self.width, level), dual)
+        return result
 
 
 def _halved(length: int, times: int) -> int:
@@ -131,38 +133,3 @@ def _energy(low: tuple[float, ...], dual: tuple[float, ...], level: int, kind: s
         taps = high if stage == 0 and kind == "H" else low
         function = np.convolve(np.kron(function, [1, 0]), taps[:0:-1] + taps)
     return round(float(function @ function), 6)
-
-
-def _split(signal: Array) -> None:
-    """One level along the first axis, in place: the low-pass half, then the high-pass half."""
-    if len(signal) > 1:
-        even, odd = signal[0::2].copy("K"), signal[1::2].copy("K")
-        for predict, update in _LIFTS:
-            _predict(odd, even, predict)
-            _update(even, odd, update)
-        np.multiply(even, _SCALE, out=signal[: len(even)])
-        np.divide(odd, _SCALE, out=signal[len(even) :])
-
-
-def _merge(signal: Array) -> None:
-    if len(signal) > 1:
-        half = _halved(len(signal), 1)
-        even, odd = signal[:half] / _SCALE, signal[half:] * _SCALE
-        for predict, update in reversed(_LIFTS):
-            _update(even, odd, -update)
-            _predict(odd, even, -predict)
-        signal[0::2], signal[1::2] = even, odd
-
-
-def _predict(odd: Array, even: Array, factor: float) -> None:
-    """Add to each odd sample its two neighbours. One that is past the end mirrors the other."""
-    odd[: len(even) - 1] += factor * (even[:-1] + even[1:])
-    if len(odd) == len(even):
-        odd[-1] += 2 * factor * even[-1]
-
-
-def _update(even: Array, odd: Array, factor: float) -> None:
-    even[0] += 2 * factor * odd[0]
-    even[1 : len(odd)] += factor * (odd[:-1] + odd[1:])
-    if len(even) > len(odd):
-        even[-1] += 2 * factor * odd[-1]
