@@ -14,7 +14,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from jicd.baselines.wavelet.allocation import Allocation
-from jicd.baselines.wavelet.base import Intervals, WaveletCodec, filled
+from jicd.baselines.wavelet.base import Intervals, WaveletCodec
 from jicd.baselines.wavelet.chains import MODELS, Chain, Source
 from jicd.baselines.wavelet.noise_level import check_sigma, sigma_from_quiet_areas
 from jicd.baselines.wavelet.planes import to_planes
@@ -159,8 +159,7 @@ class Carlavan(WaveletCodec):
     Settings = CarlavanSettings
 
     def encode(self, colour: Pixels, layout: Layout, target: Target) -> Coded:
-        payload = Plan(colour, layout, self.settings).payload(target.budget(layout))
-        return filled(payload, layout, target)
+        return Coded(Plan(colour, layout, self.settings).payload(target.budget(layout)))
 
     def coefficients(self, coded: Coded, layout: Layout) -> tuple[Pyramid, Array]:
         quantised = Quantised.from_bytes(coded.payload, layout)

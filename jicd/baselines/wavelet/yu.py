@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from jicd.baselines.wavelet import speckle
-from jicd.baselines.wavelet.base import Intervals, filled
+from jicd.baselines.wavelet.base import Intervals
 from jicd.baselines.wavelet.noise_level import check_sigma, finest_detail, sigma_from_mean
 from jicd.baselines.wavelet.planes import to_pixels, to_planes, to_samples
 from jicd.baselines.wavelet.spiht import Spiht, SpihtSettings, pyramid_of
@@ -28,6 +28,9 @@ SCALES = {"soft": 0.35, "hard": 0.8}
 """The best on training pictures: `scripts/wavelet_papers.py scales` measures them."""
 SAR_SCALES = {"soft": 0.5, "hard": 0.9}
 
+_LEAK = 1 / 64
+"""The share of what thresholding removes that spare bytes code. It holds some of the signal, and
+so little of the noise that the PSNR moves by about 0.1 dB, mostly upwards."""
 _SAR_HEADER = "ff"
 """The looks, and the gain."""
 _LOCAL_SIDE = 8
@@ -75,11 +78,22 @@ class Yu(Spiht):
     def encode(self, colour: Pixels, layout: Layout, target: Target) -> Coded:
         pyramid = pyramid_of(layout)
         coefficients = pyramid.forward(to_planes(colour, layout))
-        self._denoise(coefficients, pyramid, self.settings.sigma)
-        return filled(self.stream(coefficients, layout, target.budget(layout)), layout, target)
+        return Coded(self._denoised_stream(coefficients, self.settings.sigma, layout, target))
 
-    def _denoise(self, coefficients: Array, pyramid: Pyramid, sigma: float | None) -> None:
-        """Steps 2 to 4 of the paper's method, in place."""
+    def _denoised_stream(
+        self, noisy: Array, sigma: float | None, layout: Layout, target: Target, header: int = 0
+    ) -> bytes:
+        """Thresholding can leave too little for a size. The rest then codes what it took away."""
+        size = target.budget(layout) - header
+        denoised = self._denoise(noisy, pyramid_of(layout), sigma)
+        stream = self.stream(denoised, layout, size)
+        if target.size is None or len(stream) >= size:
+            return stream
+        return self.stream(denoised + _LEAK * (noisy - denoised), layout, size)
+
+    def _denoise(self, noisy: Array, pyramid: Pyramid, sigma: float | None) -> Array:
+        """Steps 2 to 4 of the paper's method."""
+        coefficients = noisy.copy()
         kind, scale = self.settings.threshold, self.settings.scale
         shrink = soft_threshold if kind == "soft" else hard_threshold
         sigmas = sigma_from_mean(coefficients, pyramid) if sigma is None else np.array([sigma])
@@ -87,6 +101,7 @@ class Yu(Spiht):
         for band in pyramid.bands:
             threshold = unit * band_threshold(band, pyramid.height * pyramid.width)
             band.of(coefficients)[:] = shrink(band.of(coefficients), threshold)
+        return coefficients
 
 
 class YuSar(Yu):
@@ -111,14 +126,13 @@ class YuSar(Yu):
         else:
             model = speckle.fit(lambda model: model.squared_error(local), sigma**2, layout.peak)
             sigma = scale * math.sqrt(model.log_variance(local))
-        self._denoise(coefficients, pyramid, sigma)
 
         model = model.credible(local, float(np.mean(colour == layout.peak)))
-        size = target.budget(layout) - struct.calcsize(_SAR_HEADER)
-        stream = self.stream(coefficients, layout, size)
+        header = struct.calcsize(_SAR_HEADER)
+        stream = self._denoised_stream(coefficients, sigma, layout, target, header)
         decoded = pyramid.inverse(super().coefficients(Coded(stream), layout)[1])
         gain = model.gain(to_samples(decoded, layout) / scale, float(colour.mean()))
-        return filled(struct.pack("<" + _SAR_HEADER, model.looks, gain) + stream, layout, target)
+        return Coded(struct.pack("<" + _SAR_HEADER, model.looks, gain) + stream)
 
     def coefficients(self, coded: Coded, layout: Layout) -> tuple[Pyramid, Array]:
         return super().coefficients(_split(coded)[2], layout)

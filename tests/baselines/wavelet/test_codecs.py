@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import zlib
 
 import numpy as np
 import pytest
@@ -59,13 +60,20 @@ def test_on_the_classics_they_gain_3_5_db_over_spiht(data, psnr, codec):
     assert np.mean(gains) > 3.5
 
 
-@pytest.mark.parametrize("codec", CODECS[1:])
-def test_a_rate_beyond_what_survives_is_met_by_filling_but_a_quality_is_not(noisy, codec):
-    settings = {"sigma": 200}
+@pytest.mark.parametrize("codec", ["yu", "yu-sar"])
+def test_a_rate_beyond_what_survives_thresholding_buys_a_better_picture(clean, noisy, psnr, codec):
+    settings = {"threshold": "hard"}
     whole = jicd.encode(noisy, codec, quality=8, settings=settings)
-    filled = jicd.encode(noisy, codec, bpp=4, settings=settings)
-    assert 2 * len(whole) < len(filled) == 4 * 128 * 160 / 8
-    assert (jicd.decode(filled) == jicd.decode(whole)).all()
+    larger = jicd.encode(noisy, codec, bpp=4, settings=settings)
+    assert 1.5 * len(whole) < len(larger) == 4 * 128 * 160 / 8
+    assert len(zlib.compress(larger)) > 0.99 * len(larger)
+    assert psnr(clean, jicd.decode(larger)) > psnr(clean, jicd.decode(whole))
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_a_rate_that_a_flat_picture_cannot_fill_is_refused_with_the_range(codec):
+    with pytest.raises(jicd.JicdError, match=r"out of reach: .* to 0\.\d+ bpp"):
+        jicd.encode(np.full((64, 64), 90, np.uint8), codec, bpp=2)
 
 
 @pytest.mark.filterwarnings("error")

@@ -23,7 +23,7 @@ def through(pixels, codec, bpp, **settings):
 @pytest.mark.parametrize("kind", ["soft", "hard"])
 def test_thresholds_fall_by_level_and_double_in_the_diagonal_bands(noisy, kind):
     codec, layout = Yu(Options({"sigma": 10, "scale": 0.5, "threshold": kind})), Layout(128, 160, 1)
-    coded = codec.encode(noisy[..., :1], layout, Target(size=10**5))
+    coded = codec.encode(noisy[..., :1], layout, Target(quality=14))  # 50 bpp: the whole stream.
     pyramid, decoded = codec.coefficients(coded, layout)
     original = pyramid.forward(to_planes(noisy[..., :1], layout))
     first = 0.5 * 10 * np.sqrt(2 * np.log(128 * 160))
