@@ -42,21 +42,25 @@ class Bpe(WaveletCodec):
     Settings = BpeSettings
 
     def encode(self, colour: Pixels, layout: Layout, target: Target) -> Coded:
-        left = blocks.count(layout.height)
-        rows = min(blocks.count(self.settings.segment_rows or 0) or _default_rows(layout), left)
+        total = blocks.count(layout.height)
+        rows = min(blocks.count(self.settings.segment_rows or 0) or _default_rows(layout), total)
         size = max(target.budget(layout), _FEWEST_BYTES) if target.size is None else target.size
-        payload = bytearray([_FILLS.index(self.settings.fill)]) + varint(rows)
-        for strip in blocks.analyse(colour, layout, rows * _segments_per_strip(layout, rows)):
-            for first in range(0, strip.shape[1], rows):
-                part = strip[:, first : first + rows]
-                spare = max(size - len(payload) - -(-left // rows), 0)  # A length takes a byte.
-                share = spare * part.shape[1] // left
-                data = segment.encode(part, share + 1 - len(varint(share)))
-                payload += varint(len(data)) + data
-                left -= part.shape[1]
-        raw = layout.pixels * layout.channels * layout.depth // 8
-        payload += bytes(max(min(target.size or 0, raw) - len(payload), 0))
-        return Coded(bytes(payload))
+        header = bytes([_FILLS.index(self.settings.fill)]) + varint(rows)
+        heights = [min(rows, total - first) for first in range(0, total, rows)]
+
+        budget, streams, cut = _Budget(size - len(header), heights), [], False
+        for part in _segments(colour, layout, rows):
+            share = budget.share(part.shape[1])
+            streams.append(budget.spend(segment.encode(part, share), part.shape[1]))
+            cut |= len(streams[-1]) == share
+        if cut and budget.spare > 1:
+            # The last segments left bytes that earlier ones lacked. Serve the shortest first.
+            streams = [segment.encode(part, size) for part in _segments(colour, layout, rows)]
+            budget = _Budget(size - len(header), heights)
+            for index in np.argsort(np.divide(list(map(len, streams)), heights), kind="stable"):
+                share = budget.share(heights[index])
+                streams[index] = budget.spend(streams[index][:share], heights[index])
+        return Coded(b"".join([header, *(p for s in streams for p in (varint(len(s)), s))]))
 
     def decode(self, coded: Coded, layout: Layout) -> Pixels:
         return blocks.synthesise(_strips(coded, layout, _values(coded)), layout)
@@ -67,6 +71,28 @@ class Bpe(WaveletCodec):
     def intervals(self, coded: Coded, layout: Layout) -> Intervals:
         both = _whole(coded, layout, lambda decoded: np.concatenate(decoded.bounds()))
         return Intervals(_pyramid(layout), both[: layout.channels], both[layout.channels :])
+
+
+class _Budget:
+    """Bytes for segments, in proportion to their heights, and for the length before each."""
+
+    def __init__(self, size: int, heights: list[int]):
+        self.spare, self._height = max(size - len(heights), 0), sum(heights)
+
+    def share(self, height: int) -> int:
+        share = self.spare * height // self._height
+        return share + 1 - len(varint(share))
+
+    def spend(self, stream: bytes, height: int) -> bytes:
+        self.spare -= len(stream) + len(varint(len(stream))) - 1
+        self._height -= height
+        return stream
+
+
+def _segments(colour: Pixels, layout: Layout, rows: int) -> Iterator[segment.Integers]:
+    for strip in blocks.analyse(colour, layout, rows * _segments_per_strip(layout, rows)):
+        for first in range(0, strip.shape[1], rows):
+            yield strip[:, first : first + rows]
 
 
 def _pyramid(layout: Layout) -> Pyramid:

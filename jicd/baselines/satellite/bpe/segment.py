@@ -27,22 +27,20 @@ lean less, in proportion, as the centroids of a power law do."""
 
 def encode(blocks: Integers, size: int) -> bytes:
     """At most `size` bytes for `blocks`, which are shaped (C, rows, columns, 64)."""
-    if size <= _HEADER:
-        return b""
     dc, flat = blocks[..., 0].astype(np.int64), blocks.reshape(-1, 64)
-    size = min(size - _HEADER, _BYTES_PER_BLOCK * len(flat))
+    room = min(max(size - _HEADER, 0), _BYTES_PER_BLOCK * len(flat))
     planes = Planes.empty(MAX_DEPTH, len(flat))
-    _slice(flat, planes)
+    slice_planes(flat, planes)
     depth = int(planes.depths.max())
 
     # The DC quantiser is coarser than usual if its indices would take over half of the bytes.
     dc_shift, coarsest = 1 + depth // 2, int(np.abs(dc).max()).bit_length() - 2
-    while dc_shift < coarsest and not _fits(dc >> dc_shift, size // 2):
+    while dc_shift < coarsest and not _fits(dc >> dc_shift, room // 2):
         dc_shift += 1
     planes = planes._replace(magnitudes=planes.magnitudes[: max(depth, dc_shift)])
-    stream = words.writer(size)
+    stream = words.writer(room)
     _code(stream, dc >> dc_shift, planes, depth, dc_shift)
-    return bytes([depth, dc_shift]) + words.finish(stream)
+    return (bytes([depth, dc_shift]) + words.finish(stream))[:size]
 
 
 def _fits(indices: Masks, size: int) -> bool:
@@ -107,7 +105,7 @@ def decode(data: bytes, shape: tuple[int, int, int]) -> Decoded:
 
 
 @compiled
-def _slice(blocks: Integers, planes: Planes) -> None:
+def slice_planes(blocks: Integers, planes: Planes) -> None:
     """Fill in the magnitudes, signs and depths of `planes`."""
     for index, block in enumerate(blocks):
         union, signs, depth = 0, 0, 0
@@ -127,7 +125,7 @@ def _slice(blocks: Integers, planes: Planes) -> None:
 
 @compiled
 def _gather(planes: Planes, last: int, known: Integers, missing: NDArray[np.uint8]) -> None:
-    """Undo `_slice`, for a stream that ended in the plane `last`."""
+    """Undo `slice_planes`, for a stream that ended in the plane `last`."""
     for index in range(len(known)):
         block = known[index]
         for plane in range(last, len(planes.magnitudes)):
