@@ -35,6 +35,27 @@ def make_plan(choices: Choices, spare_scopes: Collection[str] = ()) -> Plan:
     return Plan(series, anchor, choices.keep)
 
 
+def for_instrument(plan: Plan, op: int) -> Plan:
+    """A codec sees only pixels, so one that restores is told the operating point by its setting."""
+
+    def told(point: Point) -> Point:
+        if (step := point.codec) is None or not presumes_instrument(step):
+            return point
+        step = replace(step, settings=(*step.settings, ("op", str(op))))
+        return replace(point, codec=step.identified()[0])
+
+    series = (replace(each, points=tuple(map(told, each.points))) for each in plan.series)
+    return replace(plan, series=tuple(series))
+
+
+def presumes_instrument(codec: Step) -> bool:
+    """Whether it restores for an operating point that the user has not chosen."""
+    if "op" not in keys_of(codec.name):
+        return False
+    chosen = dict(codec.settings)
+    return "op" not in chosen and chosen.get("restorer", "").lower() != "none"
+
+
 def _series(label: str, stages: list[str], choices: Choices, scoped: Scoped) -> Series:
     def restorers(names: list[str]) -> tuple[Step, ...]:
         return tuple(step(name).identified()[0] for name in names)

@@ -47,7 +47,7 @@ class Results:
     plan: Plan
     curves: Sequence[Result]
     notes: Sequence[str] = ()
-    """Of points that were left out."""
+    """Of points that were left out, and of codecs that do not suit the noise."""
 
     def __getitem__(self, name: str) -> Result:
         return {result.series.name: result for result in self.curves}[name]

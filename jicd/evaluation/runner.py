@@ -15,7 +15,7 @@ from jicd.errors import JicdError, about
 from jicd.evaluation import pipeline
 from jicd.evaluation.cache import Cache, key_of
 from jicd.evaluation.pipeline import OutOfReach, Prepared
-from jicd.evaluation.plan import Plan
+from jicd.evaluation.plan import Plan, for_instrument, presumes_instrument
 from jicd.evaluation.results import Result, Results
 from jicd.evaluation.samples import Dataset, Sample
 from jicd.evaluation.steps import Point, Step
@@ -56,6 +56,8 @@ class Runner:
     """Making one reads every picture, so that a bad one stops the run before its long work."""
 
     def __init__(self, dataset: Dataset, plan: Plan, cache: Cache, skip: Path | None = None):
+        if dataset.instrument:
+            plan = for_instrument(plan, dataset.instrument.op)
         self.dataset, self.plan, self._cache = dataset, plan, cache
         self._digests: dict[str, str] = {}
         self._kinds: dict[str, tuple] = {}
@@ -87,6 +89,8 @@ class Runner:
                 raise JicdError(refusals[0])
             results.append(Result(series, measures))
             notes += refusals
+            if (codec := series.points[0].codec) and presumes_instrument(codec):
+                notes.append(f"{series.name} undoes a satellite's blur, which this noise lacks.")
         return Results(self.dataset, self.plan, results, notes)
 
     def records(self, jobs: Sequence[Job]) -> dict[Job, Record]:

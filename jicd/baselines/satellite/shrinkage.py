@@ -1,0 +1,118 @@
+"""Four ways to remove the coloured noise that deconvolution leaves.
+
+The thesis (Carlavan 2013, §3.3.2 and §5.1.1) gives no more than their outlines. These follow the
+outlines, and have not been checked against the papers that they cite.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from jicd.baselines.satellite import frames, packets
+from jicd.baselines.satellite.frames import Frame, Plane
+
+_BLOCK = 5
+_TINY = 1e-12
+"""Keeps 0/0 out of a ratio of variances."""
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A periodic part of a deconvolved plane, and what is known of its noise."""
+
+    samples: Plane
+    sigma: Plane
+    """At each sample, the deviation of the noise before it was coloured."""
+    colouring: NDArray
+    """The gain of the deconvolution, on the grid of `rfft2`."""
+
+    @property
+    def shape(self) -> frames.Shape:
+        return self.samples.shape[0], self.samples.shape[1]
+
+    def shrunk(self, frame: Frame, gain: Callable[[Plane, Plane], Plane]) -> Plane:
+        """With each band but the low-pass one scaled by `gain(coefficients, their noise's σ)`."""
+
+        def bands() -> Iterator[Plane]:
+            coefficients = frame.analyse(self.samples)
+            for deviation in frame.deviations(self.colouring)[:-1]:
+                band = next(coefficients)
+                yield band * gain(band, deviation * self.sigma)
+            yield from coefficients
+
+        return frame.synthesise(bands())
+
+
+def shearlet(tile: Tile, threshold: float) -> Plane:
+    """Keep what exceeds `threshold` deviations of its scale and direction (Patel et al. 2009)."""
+    return _hard(tile, frames.shearlets(tile.shape), threshold)
+
+
+def forward(tile: Tile, threshold: float) -> Plane:
+    """Wiener gains, from a pilot that is thresholded in another wavelet (Neelamani et al. 2004)."""
+    frame = frames.wavelets(tile.shape, "db2")
+    pilot = frame.analyse(_hard(tile, frames.wavelets(tile.shape, "sym4"), threshold))
+
+    def wiener(_: Plane, sigma: Plane) -> Plane:
+        signal = next(pilot) ** 2 + _TINY
+        return signal / (signal + sigma**2)
+
+    return tile.shrunk(frame, wiener)
+
+
+def stein(tile: Tile, threshold: float) -> Plane:
+    """Scale each block by max(0, 1 − κσ²/mean(c²)), with κ = `threshold` (Chesneau et al. 2010).
+
+    A coefficient gets the mean gain of all the 5×5 blocks that hold it, so no block's edge shows.
+    """
+
+    def mean(band: Plane) -> Plane:
+        return np.asarray(ndimage.uniform_filter(band, _BLOCK, mode="wrap"))
+
+    def gain(band: Plane, sigma: Plane) -> Plane:
+        return mean(np.maximum(1 - threshold * sigma**2 / np.maximum(mean(band**2), _TINY), 0))
+
+    return tile.shrunk(frames.wavelets(tile.shape, "sym4"), gain)
+
+
+def packet(tile: Tile, threshold: float) -> Plane:
+    """Soft thresholds on wavelet packets, highest where a band holds little but noise (§3.3.2).
+
+    The thesis compares each band's variance with that of its noise, by a rule that it does not
+    give. Ours is `threshold` times σ²/σ_signal (Chang, Yu and Vetterli 2000).
+    """
+    bands, deviations = (
+        packets.analyse(tile.samples),
+        packets.deviations(tile.colouring, tile.shape),
+    )
+    count, (height, width) = packets.BANDS, bands.shape[2:]
+    variance = np.mean(tile.sigma.reshape(height, count, width, count) ** 2, axis=(1, 3))
+    for place in itertools.islice(np.ndindex(count, count), 1, None):
+        band, noise = bands[place], deviations[place] ** 2 * variance
+        signal = max(float(np.mean(band**2 - noise)), _TINY)
+        level = threshold * np.sqrt(noise * noise.mean() / signal)
+        band -= band.clip(-level, level)
+    return packets.synthesise(bands)
+
+
+def _hard(tile: Tile, frame: Frame, threshold: float) -> Plane:
+    return tile.shrunk(frame, lambda band, sigma: np.abs(band) > threshold * sigma)
+
+
+@dataclass(frozen=True)
+class Method:
+    denoise: Callable[[Tile, float], Plane]
+    threshold: float
+    """The best on training pictures, by the part `thresholds` of `scripts/satellite`."""
+
+
+METHODS = {
+    "forward": Method(forward, 3.5),
+    "shearlet": Method(shearlet, 2.8),
+    "stein": Method(stein, 1.6),
+    "packet": Method(packet, 1.3),
+}
