@@ -25,7 +25,7 @@ from jicd.pixels import Pixels
 LEVEL_RATIO = 1.2
 """The paper's C: each level's threshold is this many times that of the next coarser one."""
 SCALES = {"soft": 0.35, "hard": 0.8}
-"""The best on training pictures: `scripts/wavelet_papers.py scales` measures them."""
+"""The best on training pictures: the part `scales` of `scripts/wavelet_papers` measures them."""
 SAR_SCALES = {"soft": 0.5, "hard": 0.9}
 
 _LEAK = 1 / 64

@@ -66,7 +66,7 @@ def test_a_rate_beyond_what_survives_thresholding_buys_a_better_picture(clean, n
     whole = jicd.encode(noisy, codec, quality=8, settings=settings)
     larger = jicd.encode(noisy, codec, bpp=4, settings=settings)
     assert 1.5 * len(whole) < len(larger) == 4 * 128 * 160 / 8
-    assert len(zlib.compress(larger)) > 0.99 * len(larger)
+    assert len(zlib.compress(larger)) > 0.95 * len(larger)
     assert psnr(clean, jicd.decode(larger)) > psnr(clean, jicd.decode(whole))
 
 

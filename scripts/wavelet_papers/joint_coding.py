@@ -1,18 +1,12 @@
-"""The experiments of Yu et al. (2001) and Carlavan (2013), and the figures of docs/wavelet.md.
+"""The experiments of Carlavan et al. (2013) and of the thesis."""
 
-scripts/run python scripts/wavelet_papers.py $JICD_DATA docs/figures --force [PART ...]
-"""
-
-import argparse
 import itertools
-import sys
-import time
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cases import CLASSICS, Results, classics, layout_for, numbers, stored_noise
 
 import jicd
 from jicd import container
@@ -20,43 +14,21 @@ from jicd.api import Encoder, Request, layout_of
 from jicd.baselines.wavelet.carlavan import Carlavan, CarlavanSettings, Plan
 from jicd.baselines.wavelet.planes import to_pixels, to_planes, to_samples
 from jicd.baselines.wavelet.quantiser import Quantised
-from jicd.codec import Coded, Layout, Target, open_codec
+from jicd.codec import Coded, Layout, Target
 from jicd.evaluation.curves import Curve
-from jicd.evaluation.metrics import psnr
 from jicd.evaluation.plots import Plot
 from jicd.evaluation.table import Number, Table
-from jicd.files import write_bytes
-from jicd.images import find_pictures
-from jicd.noise import parse_noise
-from jicd.pixels import Pixels, as_planes, depth_of, peak_of
+from jicd.pixels import Pixels, as_planes
 
-Results = Iterator[Table | tuple[str, Plot]]
-
-CLASSICS = ("lena", "barbara", "boats", "baboon", "man")
 CHAINS = ("ground", "board", "hybrid")
 ALLOCATIONS = ("joint", "disjoint", "all-rate")
 RATES = (0.5, 1, 1.5, 2.04, 2.5, 3.5, 5)
-THIRTY_TO_ONE = 8 / 30
-SCALE_GRIDS = {
-    ("yu", "soft"): (0.25, 0.3, 0.35, 0.4, 0.5),
-    ("yu", "hard"): (0.6, 0.7, 0.8, 0.9, 1),
-    ("yu-sar", "soft"): (0.35, 0.4, 0.5, 0.6, 0.7),
-    ("yu-sar", "hard"): (0.6, 0.7, 0.8, 0.9, 1),
-}
 HEADROOM = 1024
 """Added to a picture, in 16 bits, so that its noise is not clipped: the papers' is not."""
 
 
-def classics(data: Path) -> dict[str, Pixels]:
-    return {name: jicd.read_image(data / "classics" / f"{name}512.png") for name in CLASSICS}
-
-
 def pleiades(data: Path) -> Pixels:
     return jicd.read_image(data / "satellite" / "pleiades_road.tif")[256:768, 256:768]
-
-
-def stored_noise(clean: Pixels, spec: str) -> Pixels:
-    return parse_noise(spec)(clean, np.random.default_rng(0))
 
 
 def unclipped_noise(clean: Pixels, sigma: float) -> tuple[Pixels, Pixels]:
@@ -64,107 +36,6 @@ def unclipped_noise(clean: Pixels, sigma: float) -> tuple[Pixels, Pixels]:
     raised = clean.astype(np.uint16) + HEADROOM
     noise = np.random.default_rng(0).normal(0, sigma, clean.shape)
     return raised, np.rint(raised + noise).astype(np.uint16)
-
-
-def layout_for(pixels: Pixels) -> Layout:
-    return Layout(*as_planes(pixels).shape, depth_of(pixels), pixels.dtype.name)
-
-
-def coded(pixels: Pixels, codec: str, bpp: float, **settings: Any) -> Pixels:
-    return jicd.decode(jicd.encode(pixels, codec, bpp=bpp, settings=settings))
-
-
-def numbers(values: Any, form: str = "{:.2f}") -> list[Number]:
-    return [Number(float(value), form) for value in values]
-
-
-def spiht(data: Path) -> Results:
-    standard, rows = open_codec("jpeg2000"), []
-    for bpp in (0.25, 0.5, 1):
-        scores, fills = [], []
-        for clean in classics(data).values():
-            planes, layout, size = as_planes(clean), layout_for(clean), round(bpp * clean.size / 8)
-            file, theirs = jicd.encode(clean, "spiht", bpp=bpp), Target(size=size)
-            pictures = [jicd.decode(file), coded(clean, "spiht", bpp, arithmetic=False)]
-            pictures.append(
-                standard.decode(standard.encode(planes, layout, theirs), layout)[..., 0]
-            )
-            scores.append([psnr(clean, picture) for picture in pictures])
-            fills.append(len(file) / size)
-        rows.append([str(bpp), *numbers(np.mean(scores, 0)), Number(max(fills), "{:.4f}")])
-    header = ["bpp", "spiht", "arithmetic=false", "jpeg2000", "Largest size/target"]
-    yield Table("Clean classics, mean PSNR", header, rows)
-
-    seconds = np.zeros((5, len(CLASSICS), 2, 2))
-    for run, (index, clean) in itertools.product(range(5), enumerate(classics(data).values())):
-        planes, layout = as_planes(clean), layout_for(clean)
-        for column, codec in enumerate((open_codec("spiht"), standard)):
-            start = time.process_time()
-            result = codec.encode(planes, layout, Target(size=clean.size // 8))
-            middle = time.process_time()
-            codec.decode(result, layout)
-            seconds[run, index, column] = middle - start, time.process_time() - middle
-    ours, theirs = 1000 * np.median(seconds, axis=0).mean(axis=0)
-    times = zip(
-        ("encode", "decode", "both"), [*ours, sum(ours)], [*theirs, sum(theirs)], strict=True
-    )
-    rows = [[name, *numbers([a, b], "{:.0f}"), Number(a / b, "{:.2f}")] for name, a, b in times]
-    yield Table("512×512 at 1 bpp, CPU milliseconds", ["", "spiht", "OpenJPEG", "Ratio"], rows)
-
-
-def denoising(data: Path) -> Results:
-    codecs, scores = ("spiht", "yu", "carlavan"), {}
-    for name, clean in classics(data).items():
-        noisy = stored_noise(clean, "awgn:25")
-        scores[name] = [psnr(clean, coded(noisy, codec, 1)) for codec in codecs]
-    scores["mean"] = list(np.mean(list(scores.values()), axis=0))
-    rows = [[name, *numbers(row)] for name, row in scores.items()]
-    yield Table("awgn:25 at 1 bpp, σ estimated", ["", *codecs], rows)
-
-
-def yu(data: Path) -> Results:
-    def row(name: str, reference: Pixels, noisy: Pixels, codec: str) -> list:
-        pictures = [coded(noisy, codec, THIRTY_TO_ONE, threshold=kind) for kind in ("soft", "hard")]
-        pictures.append(coded(noisy, "spiht", THIRTY_TO_ONE))
-        return [name, codec, *numbers(psnr(reference, p, peak_of(noisy)) for p in pictures)]
-
-    lena = classics(data)["lena"]
-    rows = [row("Lena, σ = 15", lena, stored_noise(lena, "awgn:15"), "yu")]
-    rows.append(row("Lena, clean", lena, lena, "yu"))
-    for path in find_pictures(data / "sar"):
-        rows.append(row(path.stem, radar := jicd.read_image(path), radar, "yu-sar"))
-    yield Table("At 8/30 bpp", ["Picture", "Codec", "soft", "hard", "spiht"], rows)
-
-    codecs, rows = ("spiht", "yu", "yu-sar"), []
-    for looks, bpp in itertools.product((1, 4, 16), (THIRTY_TO_ONE, 1)):
-        scores, shifts = [], []
-        for clean in classics(data).values():
-            pictures = [coded(stored_noise(clean, f"speckle:{looks}"), c, bpp) for c in codecs]
-            scores.append([psnr(clean, picture) for picture in pictures])
-            shifts.append([100 * (picture.mean() / clean.mean() - 1) for picture in pictures[1:]])
-        worst = [max(column, key=abs) for column in np.transpose(shifts)]
-        rows.append([str(looks), f"{bpp:.2f}", *numbers(np.mean(scores, 0))])
-        rows[-1] += numbers(worst, "{:+.1f}%")
-    header = ["Looks", "bpp", *codecs, "Brightness, yu", "Brightness, yu-sar"]
-    yield Table("Speckle on the classics: mean PSNR, and the worst brightness", header, rows)
-
-
-def scales(data: Path) -> Results:
-    """Each of nine training pictures gets one of three noises. The qualities are 0.25 and 1 bpp."""
-    pictures = [jicd.read_image(p)[:512, :512, 1] for p in find_pictures(data / "train")[::28]]
-    noises = {"yu": ("awgn:15", "awgn:25", "awgn:50")}
-    noises["yu-sar"] = ("speckle:1", "speckle:4", "speckle:16")
-    for (codec, kind), grid in SCALE_GRIDS.items():
-        specs = itertools.cycle(noises[codec])
-        pairs = [(picture, stored_noise(picture, next(specs))) for picture in pictures]
-        means = []
-        for scale in grid:
-            settings, scores = {"threshold": kind, "scale": scale}, []
-            for (clean, noisy), quality in itertools.product(pairs, (2.5, 5.5)):
-                file = jicd.encode(noisy, codec, quality=quality, settings=settings)
-                scores.append(psnr(clean, jicd.decode(file)))
-            means.append(np.mean(scores))
-        yield Table(f"{codec}, {kind}: PSNR by scale", list(map(str, grid)), [numbers(means)])
 
 
 @dataclass(frozen=True)
@@ -322,33 +193,3 @@ def allocations(data: Path) -> Results:
         rows[-1] += numbers([*np.mean(leads, 0), np.min(leads)], "{:+.2f}")
     header = ["Chain", "σ", *(f"{bpp} bpp" for bpp in rates), "Worst"]
     yield Table("The lead of all-rate over the better of joint and disjoint, in dB", header, rows)
-
-
-PARTS: dict[str, Callable[[Path], Results]] = {
-    part.__name__: part
-    for part in (spiht, denoising, yu, scales, papers, chains, models, allocations)
-}
-
-
-def main(data: Path, figures: Path, parts: list[str], force: bool) -> None:
-    for part in parts or PARTS:
-        for result in PARTS[part](data):
-            if isinstance(result, Table):
-                print(result.text(), end="\n\n", flush=True)
-            else:
-                write_bytes(figures / f"{result[0]}.svg", result[1].render("svg"), force)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds classics/, sar/, satellite/ and train/")
-    parser.add_argument("figures", type=Path, help="the folder for the plots")
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--force", action="store_true", help="overwrite the plots")
-    arguments = parser.parse_intermixed_args()
-    if strays := set(arguments.parts) - set(PARTS):
-        parser.error(f"unknown part '{strays.pop()}' (known: {', '.join(PARTS)})")
-    try:
-        main(**vars(arguments))
-    except jicd.JicdError as error:
-        sys.exit(str(error))
