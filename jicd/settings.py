@@ -1,6 +1,7 @@
 """Frozen dataclasses of settings, filled from `--set key=value`, YAML or a checkpoint."""
 
 import dataclasses
+import json
 import math
 import re
 import types
@@ -30,14 +31,22 @@ def read_yaml(path: PathLike) -> dict[str, Any]:
                     raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
             return super().construct_mapping(node, deep)
 
+        def construct_integer(self, node: Any) -> int | str:
+            """YAML 1.1 would read `010` as 8 and `1:30` as 90. Both stay as they were typed."""
+            odd = re.search(r"^[-+]?0\d|:", text := self.construct_scalar(node))
+            return text if odd else self.construct_yaml_int(node)
+
+    Loader.add_constructor("tag:yaml.org,2002:int", Loader.construct_integer)
     exponent = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$")
     Loader.add_implicit_resolver("tag:yaml.org,2002:float", exponent, list("-+.0123456789"))
     try:
         content = yaml.load(read_text(path), Loader)
+        json.dumps(content, skipkeys=True, default=str)  # Refuses a value that holds itself.
     except yaml.MarkedYAMLError as error:
         where = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise JicdError(f"{path}: {where}{error.problem}.") from error
-    except (yaml.YAMLError, ValueError) as error:
+        problem = ", ".join(filter(None, [error.context, error.problem]))
+        raise JicdError(f"{path}: {where}{problem}.") from error
+    except (yaml.YAMLError, ValueError, KeyError, AttributeError, RecursionError) as error:
         raise JicdError(f"{path}: not YAML: {str(error).splitlines()[0]}.") from error
     if not isinstance(content, dict):
         raise JicdError(f"{path}: expected lines of the form `key: value`.")

@@ -42,9 +42,27 @@ def test_an_exponent_without_a_point_is_a_number(tmp_path):
     assert read_yaml(tmp_path / "a.yaml") == {"rate": 0.0001, "name": "1e-4x"}
 
 
+def test_a_leading_zero_or_a_colon_does_not_change_the_base_of_a_number(tmp_path):
+    (tmp_path / "a.yaml").write_text("only: 010\nratio: 30:1\nseed: 0\nsteps: 1_000\n")
+    assert read_yaml(tmp_path / "a.yaml") == {
+        "only": "010",
+        "ratio": "30:1",
+        "seed": 0,
+        "steps": 1000,
+    }
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("a: 1\na: 2\n", "line 2: 'a' is given twice"), ("a: [1\n", "line 2"), ("", "key: value")],
+    [
+        ("a: 1\na: 2\n", "line 2: 'a' is given twice"),
+        ("a: [1\n", "line 2"),
+        ("", "key: value"),
+        ("a: 1\n---\nb: 2", "line 2: expected a single document"),
+        ("a: &loop [*loop]", "Circular"),
+        ("a: !!bool perhaps", "not YAML"),
+        pytest.param("a: " + "[" * 600, "not YAML", id="deep"),
+    ],
 )
 def test_bad_yaml_is_refused_with_its_line(tmp_path, text, message):
     (tmp_path / "a.yaml").write_text(text)
