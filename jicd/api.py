@@ -2,10 +2,10 @@
 
 import functools
 import math
-import numbers
 import os
+import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from jicd import container
@@ -23,7 +23,7 @@ from jicd.codec import (
 )
 from jicd.coding import alpha as alpha_coding
 from jicd.container import LAYERS, Container, Header
-from jicd.errors import JicdError, about, unknown
+from jicd.errors import JicdError, about, memory_to, unknown
 from jicd.files import PathLike
 from jicd.pixels import (
     Pixels,
@@ -34,6 +34,7 @@ from jicd.pixels import (
     split_alpha,
     with_alpha,
 )
+from jicd.request import Request
 
 if TYPE_CHECKING:
     from torch import nn
@@ -41,49 +42,6 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 RATE_TOLERANCE = 0.03
-
-
-@dataclass(frozen=True)
-class Request:
-    """The arguments of `encode` that decide the rate and the layers. Making one checks them."""
-
-    quality: float | None = None
-    bpp: float | None = None
-    keep: str | None = None
-    noise_bpp: float | None = None
-    max_error: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.quality is not None and self.bpp is not None:
-            raise JicdError("give a quality or a bpp, not both.")
-        _check_number("quality", self.quality, scale.LOWEST, scale.HIGHEST)
-        _check_number("bpp", self.bpp, 0, 1000)
-        _check_number("noise bpp", self.noise_bpp, 0, 1000)
-        _check_number("max error", self.max_error, 0, 65535, numbers.Integral)
-        if self.richest not in LAYERS:
-            raise unknown("layer to keep", str(self.keep), LAYERS)
-        if self.noise_bpp is not None and self.richest != "noisy":
-            raise JicdError(f"a noise bpp goes with --keep noisy, not with '{self.richest}'.")
-        if self.max_error is not None and self.richest != "exact":
-            raise JicdError(f"a max error goes with --keep exact, not with '{self.richest}'.")
-
-    @property
-    def richest(self) -> str:
-        """The last layer of the file."""
-        if self.keep is not None:
-            return self.keep
-        if self.max_error is not None:
-            return "exact"
-        return "denoised" if self.noise_bpp is None else "noisy"
-
-
-def _check_number(
-    name: str, value: Any, low: float, high: float, kind: type = numbers.Real
-) -> None:
-    is_kind: bool = isinstance(value, kind)
-    if value is not None and not (is_kind and low <= value <= high):
-        what = "a whole number" if kind is numbers.Integral else "a number"
-        raise JicdError(f"the {name} must be {what} from {low:g} to {high:g}, not {value!r}.")
 
 
 def _open(name: str, options: Options) -> Codec:
@@ -102,7 +60,9 @@ class Encoder:
     """A codec, loaded once for any number of pictures."""
 
     def __init__(self, codec: str = "compact", options: Options | None = None):
-        if codec in CODECS and CODECS[codec].number is None:
+        if not isinstance(codec, str) or codec not in CODECS:
+            raise unknown("codec", str(codec), (name for name in CODECS if CODECS[name].number))
+        if CODECS[codec].number is None:
             raise JicdError(f"{codec} has a file format of its own, and is only for `jicd eval`.")
         self.name, self.options = codec, options or Options()
 
@@ -115,14 +75,18 @@ class Encoder:
         rates = (request.quality, request.bpp, request.noise_bpp)
         if self.codec.fixed_rate and any(rate is not None for rate in rates):
             raise JicdError(f"the checkpoint sets the rate of {self.name}. Give no quality or bpp.")
+        if self.options.checkpoint and not self.codec.model.name:
+            raise JicdError(f"{self.name} has no weights. Give no checkpoint.")
         if request.richest == "noisy" and not self.codec.has_noise_layer:
             raise JicdError(f"{self.name} has no 'noisy' layer. Use --keep exact.")
 
+    @memory_to("encode it")
     def encode(
         self, pixels: Pixels, request: Request, metadata: Mapping[str, bytes] | None = None
     ) -> bytes:
         """`metadata` may hold the chunks `exif` and `icc`."""
-        colour, alpha = split_alpha(as_planes(check_pixels(pixels)))
+        pixels = check_pixels(pixels)
+        colour, alpha = split_alpha(as_planes(pixels))
         self.check(request)
         header = Header(
             CODECS[self.name].number or 0,
@@ -137,7 +101,7 @@ class Encoder:
         if alpha is not None:
             chunks["alpha"] = alpha_coding.encode(alpha)
 
-        coded = self._base(colour, layout, request, len(container.pack(Container(header, chunks))))
+        coded = self._base(colour, layout, request, Container(header, chunks))
         chunks["denoised"] = coded.payload
         if request.richest == "noisy":
             chunks["noisy"] = self._noise(colour, coded, layout, request.noise_bpp)
@@ -148,7 +112,7 @@ class Encoder:
             chunks["exact"] = exact.encode(colour, base, layout, int(request.max_error or 0))
         return container.pack(Container(replace(header, quality=coded.quality), chunks))
 
-    def _base(self, colour: Pixels, layout: Layout, request: Request, overhead: int) -> Coded:
+    def _base(self, colour: Pixels, layout: Layout, request: Request, rest: Container) -> Coded:
         if request.bpp is None:
             quality = scale.DEFAULT if request.quality is None else float(request.quality)
             return self.codec.encode(colour, layout, Target(quality))
@@ -157,7 +121,8 @@ class Encoder:
             coded = self.codec.encode(colour, layout, Target(size=size))
             return coded, len(coded.payload)
 
-        return _meet_rate(attempt, request.bpp, layout, overhead, "the picture")
+        overhead, least = len(container.pack(rest)), rest.header.least_bytes
+        return _meet_rate(attempt, request.bpp, layout, "the picture", overhead, least)
 
     def _noise(self, colour: Pixels, coded: Coded, layout: Layout, bpp: float | None) -> bytes:
         if bpp is None:
@@ -167,16 +132,21 @@ class Encoder:
             payload = self.codec.encode_noise(colour, coded, layout, size)
             return payload, len(payload)
 
-        return _meet_rate(attempt, bpp, layout, 0, "its noise")
+        return _meet_rate(attempt, bpp, layout, "its noise")
 
 
 def _meet_rate(
-    attempt: Callable[[int], tuple[T, int]], bpp: float, layout: Layout, overhead: int, what: str
+    attempt: Callable[[int], tuple[T, int]],
+    bpp: float,
+    layout: Layout,
+    what: str,
+    overhead: int = 0,
+    least: int = 0,
 ) -> T:
     """The result whose chunk, with `overhead` bytes beside it, takes `bpp`; or what is in reach."""
 
     def rate(length: int) -> float:
-        return 8 * (overhead + container.chunk_bytes(length)) / layout.pixels
+        return 8 * max(overhead + container.chunk_bytes(length), least) / layout.pixels
 
     room = max(math.floor(bpp * layout.pixels / 8) - overhead, 0)
     result, length = attempt(max(2 * room - container.chunk_bytes(room), 0))
@@ -188,6 +158,11 @@ def _meet_rate(
     raise JicdError(
         f"{bpp:g} bpp is out of reach: {what} can take {low:.3g} to {high:.3g} bpp{gap}."
     )
+
+
+def check_layer(layer: str | None) -> None:
+    if layer is not None and layer not in LAYERS:
+        raise unknown("layer", str(layer), LAYERS)
 
 
 def layout_of(header: Header) -> Layout:
@@ -202,9 +177,9 @@ class Decoder:
         self.options = options or Options()
         self._codecs: dict[str, Codec] = {}
 
+    @memory_to("decode it")
     def decode(self, file: Container, layer: str | None = None) -> Pixels:
-        if layer is not None and layer not in LAYERS:
-            raise unknown("layer", str(layer), LAYERS)
+        check_layer(layer)
         if layer is None or (layer == "noisy" and "exact" in file.layers):
             layer = file.layers[-1]
         header, payload = file.header, file.layer(layer)
@@ -244,6 +219,10 @@ class Decoder:
 def options_of(
     checkpoint: PathLike | None, device: str, settings: Mapping[str, Any] | None = None
 ) -> Options:
+    if not isinstance(checkpoint, str | os.PathLike | None):
+        raise JicdError(f"the checkpoint must be a path, not {type(checkpoint).__name__}.")
+    if not isinstance(settings, Mapping | None):
+        raise JicdError(f"the settings must be a dict, not {type(settings).__name__}.")
     return Options(
         settings or {}, None if checkpoint is None else os.fspath(checkpoint), str(device)
     )
@@ -302,5 +281,11 @@ def decode(
 def load(name_or_path: PathLike = "compact") -> "nn.Module":
     """A trained network, with CompressAI's `forward`, `compress` and `decompress`."""
     from jicd.coding.learned import load_model
+    from jicd.zoo import SHIPPED
 
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise JicdError(f"expected a model's name or path, not {type(name_or_path).__name__}.")
+    is_name = isinstance(name_or_path, str) and re.fullmatch(r"[\w-]+", name_or_path)
+    if is_name and name_or_path not in SHIPPED and not os.path.exists(name_or_path):
+        raise unknown("shipped model", str(name_or_path), SHIPPED)
     return load_model(name_or_path)

@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from jicd.errors import JicdError
+from jicd.files import PathLike, read_bytes
 
 MAGIC = b"JICD"
 VERSION = 1
 MAX_PIXELS = 2**30
+BLOCK_SIDE, FREE_BLOCKS = 32, 1024
 MODEL_NAME_BYTES = 11
 QUALITY_UNIT = 1000
 """The header holds the quality in these parts of one."""
@@ -71,6 +73,16 @@ class Header:
         return self.width * self.height * self.frames
 
     @property
+    def least_bytes(self) -> int:
+        """Up to its second layer, a file takes a byte for each block past the first megapixel.
+
+        A few bytes can describe a flat picture of any size. This keeps every decoder's time and
+        memory in proportion to the file, as DEFLATE's ratio of at most 1032 does for PNG.
+        """
+        blocks = -(-self.width // BLOCK_SIDE) * -(-self.height // BLOCK_SIDE) * self.frames
+        return max(blocks - FREE_BLOCKS, 0)
+
+    @property
     def has_alpha(self) -> bool:
         return self.channels in (2, 4)
 
@@ -86,6 +98,12 @@ class Container:
     def layers(self) -> list[str]:
         """From the base to the richest, damaged or not."""
         return [name for name in LAYERS if name in self.chunks or name in self.damage]
+
+    @property
+    def padding(self) -> int:
+        """The count of zeros after the base layer, which make up the header's `least_bytes`."""
+        used = sum(chunk_bytes(len(payload)) for payload in self.stripped().chunks.values())
+        return max(self.header.least_bytes - HEADER_BYTES - used, 0)
 
     def layer(self, name: str) -> bytes:
         if name in self.damage:
@@ -160,8 +178,10 @@ def pack(container: Container) -> bytes:
     }
     head = _HEADER.pack(*(fields[name] for name in _FIELDS))
     parts = [head, _CRC.pack(zlib.crc32(head))]
-    for payload in (chunks[name] for name in CHUNKS if name in chunks):
-        parts += [varint(len(payload)), _CRC.pack(zlib.crc32(payload)), payload]
+    for name in sorted(chunks, key=CHUNKS.index):
+        parts += [varint(len(chunks[name])), _CRC.pack(zlib.crc32(chunks[name])), chunks[name]]
+        if name == "denoised":
+            parts.append(bytes(container.padding))
     return b"".join(parts)
 
 
@@ -180,9 +200,16 @@ def unpack(data: bytes) -> Container:
             if name not in SECOND_LAYERS:
                 raise JicdError(problem) from None
             damage[name] = problem.rstrip(".")
+        if name == "denoised":
+            _read_padding(reader, Container(header, chunks))
     if reader.remaining and not damage:
         raise JicdError(f"{reader.remaining} stray bytes follow its last layer.")
     return Container(header, chunks, damage)
+
+
+def read_file(path: PathLike) -> bytes:
+    """The bytes of a `.jicd` file. A foreign one is refused by its start, however long it is."""
+    return read_bytes(path, lambda start: _read_header(Reader(start, "the file")))
 
 
 def _read_chunk(reader: Reader) -> bytes:
@@ -191,6 +218,14 @@ def _read_chunk(reader: Reader) -> bytes:
     if zlib.crc32(payload) != checksum:
         raise JicdError("the checksum does not match.")
     return payload
+
+
+def _read_padding(reader: Reader, file: Container) -> None:
+    if file.padding > reader.remaining or any(reader.take(file.padding)):
+        raise JicdError(
+            f"it is cut short or damaged: too few bytes for the {file.header.pixels:,} pixels "
+            "that it claims."
+        )
 
 
 def _read_header(reader: Reader) -> tuple[Header, list[str]]:

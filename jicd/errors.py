@@ -1,8 +1,11 @@
 """The one exception that jicd raises on purpose, and the pieces of its messages."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+
+_NO_MEMORY = re.compile("(allocate|enough|out of) memory|bad_alloc|start new thread|map segment")
 
 
 class JicdError(Exception):
@@ -15,6 +18,17 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> JicdError:
     if nearest := difflib.get_close_matches(name.lower(), names, n=1):
         return JicdError(f"unknown {kind} '{name}'. Did you mean '{nearest[0]}'?")
     return JicdError(f"unknown {kind} '{name}' (known: {', '.join(names) or 'none'}).")
+
+
+@contextmanager
+def memory_to(task: str) -> Iterator[None]:
+    """Make a failed allocation a `JicdError`. PyTorch and the library loader say it in words."""
+    try:
+        yield
+    except (MemoryError, RuntimeError, ImportError, OSError) as error:
+        if not (isinstance(error, MemoryError) or _NO_MEMORY.search(str(error))):
+            raise
+        raise JicdError(f"there is not enough memory to {task}.") from None
 
 
 @contextmanager

@@ -1,18 +1,35 @@
-"""Reading files, and writing them whole or not at all."""
+"""Finding and reading files, and writing them whole or not at all."""
 
 import codecs
+import contextlib
 import os
 import secrets
+import shutil
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from jicd.errors import JicdError
+from jicd.errors import JicdError, about
 
 PathLike = str | os.PathLike[str]
 
+_START_BYTES = 1 << 20
 
-def read_bytes(path: PathLike) -> bytes:
+
+def read_bytes(path: PathLike, check_start: Callable[[bytes], object] | None = None) -> bytes:
+    """`check_start` sees the first megabyte, and can refuse the file before the rest is read."""
+    if not isinstance(path, str | os.PathLike):
+        raise JicdError(f"expected the path of a file, not {type(path).__name__}.")
+    if "\0" in str(path):
+        raise JicdError("a path cannot hold a NUL character.")
     try:
-        return Path(path).read_bytes()
+        with about(path), open(path, "rb") as stream:
+            start = stream.read(_START_BYTES)
+            if check_start:
+                check_start(start)
+            if not stream.seekable():
+                return start + stream.read()
+            stream.seek(0)
+            return stream.read()
     except OSError as error:
         raise JicdError(f"{path}: cannot read it: {_cause(error)}.") from error
 
@@ -34,6 +51,30 @@ def read_text(path: PathLike) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         raise JicdError(f"{path}: line {line} is not UTF-8 or UTF-16. Save it as UTF-8.") from error
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def find_files(folder: PathLike) -> list[Path]:
+    """The files in and below `folder`, sorted, without hidden files and folders."""
+    if not os.path.isdir(folder):
+        cause = "is a file, not a folder" if os.path.exists(folder) else "no such folder"
+        raise JicdError(f"{folder}: {cause}.")
+    try:
+        return sorted(_walk(Path(folder), above=frozenset()))
+    except OSError as error:
+        raise JicdError(f"{error.filename}: cannot read it: {_cause(error)}.") from error
+
+
+def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
+    """Links are followed, unless they lead back to a folder `above`."""
+    if (real := folder.resolve()) in above:
+        return
+    for path in folder.iterdir():
+        if path.name.startswith(".") or path.name == "lost+found":
+            continue
+        if os.path.isdir(path):
+            yield from _walk(path, above | {real})
+        elif os.path.isfile(path) or not os.path.exists(path):  # To read a pipe would block.
+            yield path
 
 
 def check_writable(path: PathLike, force: bool = False) -> None:
@@ -64,6 +105,8 @@ def write_bytes(path: PathLike, data: bytes, force: bool = False) -> None:
             target.write_bytes(data)
             return
         with partial.open("xb") as stream:
+            with contextlib.suppress(OSError):  # A private file that is replaced stays private.
+                shutil.copymode(target, partial)
             stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())

@@ -13,9 +13,10 @@ Pixels = NDArray[Any]
 
 
 def check_pixels(pixels: object) -> Pixels:
-    """Return `pixels` if it is a picture, and say why it is not otherwise."""
+    """`pixels` as a plain array if it is a picture, and why it is not otherwise."""
     if not isinstance(pixels, np.ndarray):
         raise JicdError(f"pixels must be a NumPy array, not {type(pixels).__name__}.")
+    pixels = np.asarray(pixels)  # A subclass such as `np.matrix` indexes in its own way.
     if pixels.dtype not in (np.uint8, np.uint16):
         raise JicdError(f"pixels must be uint8 or uint16, not {pixels.dtype}.")
     if pixels.ndim not in (2, 3) or pixels.size == 0 or as_planes(pixels).shape[2] > 4:

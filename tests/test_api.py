@@ -62,6 +62,16 @@ def test_views_and_fortran_order_code_like_their_copies(noisy):
     assert jicd.encode(view) == jicd.encode(view.copy()) == jicd.encode(np.asfortranarray(view))
 
 
+@pytest.mark.filterwarnings("ignore:the matrix subclass")
+def test_a_matrix_codes_like_its_array(noisy):
+    assert jicd.encode(np.matrix(noisy[:32, :40, 0])) == jicd.encode(noisy[:32, :40, 0])
+
+
+def test_a_misspelt_model_gets_a_suggestion():
+    with pytest.raises(JicdError, match="Did you mean 'compact'"):
+        jicd.load("compakt")
+
+
 @pytest.mark.parametrize("bpp", [0.15, 0.5, 1.0])
 def test_a_bpp_counts_the_whole_file(noisy, bpp):
     assert 8 * len(jicd.encode(noisy, bpp=bpp)) / (128 * 160) == pytest.approx(bpp, rel=0.03)
@@ -99,6 +109,10 @@ def test_size_rises_with_quality(noisy):
         ({"codec": "spiht", "keep": "noisy"}, "Use --keep exact"),
         ({"codec": "paper"}, "--checkpoint"),
         ({"settings": {"sigma": 3}}, "unknown setting 'sigma'"),
+        ({"codec": None}, "unknown codec"),
+        ({"codec": "spiht", "checkpoint": "a.safetensors"}, "spiht has no weights"),
+        ({"checkpoint": 3}, "must be a path"),
+        ({"settings": "sigma=3"}, "must be a dict"),
         ({"device": "abacus"}, "device 'abacus'"),
         ({"checkpoint": "missing.safetensors"}, "missing.safetensors: cannot read"),
     ],

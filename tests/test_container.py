@@ -1,5 +1,6 @@
 import struct
 import zlib
+from dataclasses import replace
 
 import pytest
 from hypothesis import given
@@ -28,6 +29,19 @@ def test_the_bytes_are_those_that_the_format_page_describes():
 
 def test_a_file_comes_back_as_it_was():
     assert unpack(pack(FILE)) == FILE
+
+
+def test_a_file_takes_a_byte_for_each_block_past_the_first_megapixel():
+    base = Container(Header(4, 1024, 1024, 3), {"denoised": b"abc"})
+    assert len(pack(base)) == 48
+    large = Container(Header(4, 2049, 1024, 3), {"denoised": b"abc", "exact": b"more"})
+    data = pack(large)
+    assert data[48:] == bytes(65 * 32 - 1024 - 48) + pack(replace(large, header=HEADER))[48:]
+    assert unpack(data) == large
+    assert unpack(data[:1056]).layer("denoised") == b"abc"
+    for damaged in (data[:1055], data[:500] + b"\1" + data[501:]):
+        with pytest.raises(JicdError, match="too few bytes for the 2,098,176 pixels"):
+            unpack(damaged)
 
 
 @given(st.integers(0, 2**62))

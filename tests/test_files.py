@@ -37,6 +37,12 @@ def test_a_failed_write_keeps_the_old_file_and_leaves_no_other(
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": b"old"}
 
 
+def test_a_private_file_stays_private_when_it_is_replaced(tmp_path):
+    (tmp_path / "a").touch(0o600)
+    write_bytes(tmp_path / "a", b"new", force=True)
+    assert (tmp_path / "a").stat().st_mode & 0o777 == 0o600
+
+
 def test_a_link_is_written_through(tmp_path):
     (tmp_path / "link").symlink_to(tmp_path / "real")
     write_bytes(tmp_path / "link", b"new", force=True)

@@ -1,15 +1,17 @@
 """One file or many: where each output goes, and how a run goes on past a bad file."""
 
+import contextlib
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from jicd.errors import JicdError, about
-from jicd.files import check_writable, make_folder
+from jicd.errors import JicdError, about, memory_to
+from jicd.files import check_writable, find_files, make_folder
+from jicd.progress import track
 
 T = TypeVar("T")
 
@@ -27,17 +29,38 @@ class Batch:
     """Whether the user named a folder or several files, and so gets progress and a summary."""
     force: bool
 
-    def run(self, work: Callable[[Job], str | None], done: str) -> None:
-        """`work` may return a line to print. `done` is the verb of the summary."""
+    def run(self, work: Callable[[Job], str | None], done: str, in_place: bool = False) -> None:
+        """`work` may return a line to print. `done` is the verb of the summary.
+
+        Only with `in_place` can `--force` put an output over its own input.
+        """
 
         def checked(job: Job) -> str | None:
-            if self.many:
-                make_folder(job.target.parent)
-            check_writable(job.target, self.force)
-            with about(job.source, unless=job.target):
-                return work(job)
+            if not in_place and _same_file(job.source, job.target):
+                raise JicdError(f"{job.target}: is the input itself. Name another output.")
+            with _folder_for(job.target), about(job.source, unless=job.target):
+                check_writable(job.target, self.force)
+                with memory_to("work on it"):
+                    return work(job)
 
         for_each(self.jobs, checked, done, self.many)
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    return os.path.exists(one) and os.path.exists(other) and os.path.samefile(one, other)
+
+
+@contextlib.contextmanager
+def _folder_for(target: Path) -> Iterator[None]:
+    """Make the folders above `target`, and remove those that a failure leaves empty."""
+    new = [folder for folder in target.parents if not os.path.lexists(folder)]
+    try:
+        make_folder(target.parent)
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            for folder in new:
+                folder.rmdir()
 
 
 def print_notes(path: Path, notes: Iterable[str]) -> None:
@@ -48,11 +71,7 @@ def print_notes(path: Path, notes: Iterable[str]) -> None:
 
 def find_coded(folder: Path) -> list[Path]:
     """The `.jicd` files in `folder` and below it."""
-    found = sorted(
-        path
-        for path in folder.rglob("*")
-        if path.suffix.lower() == ".jicd" and not path.name.startswith(".") and not path.is_dir()
-    )
+    found = [path for path in find_files(folder) if path.suffix.lower() == ".jicd"]
     if not found:
         raise JicdError(f"{folder}: holds no .jicd files.")
     return found
@@ -60,21 +79,25 @@ def find_coded(folder: Path) -> list[Path]:
 
 def plan(
     inputs: Sequence[Path],
-    output: Path,
+    destination: str,
     suffix: str,
     find: Callable[[Path], list[Path]],
     force: bool,
 ) -> Batch:
-    """One file goes to `output`. Otherwise `output` is a folder, and subfolders are mirrored.
+    """One file goes to `destination`. Otherwise that is a folder, and subfolders are mirrored.
 
     Where two inputs would share an output, as `a.png` and `a.tif` do, both keep their whole names.
     """
-    if len(inputs) == 1 and not os.path.isdir(inputs[0]):
-        target = output / (inputs[0].stem + suffix) if os.path.isdir(output) else output
-        check_writable(target, force)
-        return Batch([Job(inputs[0], target)], False, force)
+    output = Path(destination)
+    is_folder = os.path.isdir(output) or destination.endswith(("/", os.sep))
+    one = len(inputs) == 1 and not os.path.isdir(inputs[0])
+    if one and not is_folder:
+        check_writable(output, force)
+        return Batch([Job(inputs[0], output)], False, force)
     if os.path.lexists(output) and not os.path.isdir(output):
-        raise JicdError(f"{output}: is a file, and several inputs need a folder.")
+        raise JicdError(f"{output}: is a file, and a folder is needed.")
+    if not is_folder and output.suffix.lower() in (suffix, ".jicd"):
+        raise JicdError(f"{output}: names one file, and several inputs need a folder.")
 
     names: dict[Path, Path] = {}
     for given in inputs:
@@ -92,7 +115,7 @@ def plan(
                 f"{other.source} and {source} would both be written to {job.target}. "
                 "Name the folder that holds both, or code them separately."
             )
-    return Batch(list(jobs.values()), True, force)
+    return Batch(list(jobs.values()), not one, force)
 
 
 def _folded(path: Path) -> str:
@@ -103,7 +126,7 @@ def _folded(path: Path) -> str:
 def for_each(items: Sequence[T], work: Callable[[T], str | None], done: str, many: bool) -> None:
     """With `many`, a failure is reported and the rest go on, and the summary fails if any did."""
     failures = 0
-    for item in with_progress(items) if many else items:
+    for item in track(items, len(items)) if many else items:
         try:
             if (line := work(item)) is not None:
                 print(line)
@@ -117,16 +140,3 @@ def for_each(items: Sequence[T], work: Callable[[T], str | None], done: str, man
         raise JicdError(f"{summary}; {failures} failed.")
     if many:
         print(f"{summary}.", file=sys.stderr)
-
-
-def with_progress(items: Sequence[T]) -> Iterable[T]:
-    """`items`, under a progress bar if standard error is a terminal."""
-    if not sys.stderr.isatty():
-        yield from items
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as progress:
-        yield from progress.track(items, description="")

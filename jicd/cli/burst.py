@@ -2,15 +2,16 @@
 
 import io
 import json
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
 from jicd.cli.options import Force, Json, Output
+from jicd.container import read_file
 from jicd.errors import JicdError, about, unknown
 from jicd.files import check_writable, make_folder, read_bytes, write_bytes
+from jicd.progress import track
 
 commands = Typer()
 group = Typer(help="Coset coding of a burst of blurred frames of one scene.", no_args_is_help=True)
@@ -38,7 +39,7 @@ def capture(
     seed: Seed = 0,
     force: Force = False,
 ) -> None:
-    """Simulate a burst: blur a picture in eight ways, halve it, and add noise."""
+    """Simulate a burst. Blurs a picture in eight ways, halves it, and adds noise."""
     from jicd import images
     from jicd.baselines import coset
     from jicd.baselines.coset.files import check_target, write_frames
@@ -97,7 +98,7 @@ def decode(
     from jicd.baselines.coset.files import check_target, write_frames
 
     check_target(output, force)
-    chosen, data = _read_blurs(blurs), read_bytes(source)
+    chosen, data = _read_blurs(blurs), read_file(source)
     with about(source):
         frames = coset.decode(data, blurs=chosen)
     write_frames(output, frames, force)
@@ -122,9 +123,6 @@ def evaluate(
     force: Force = False,
 ) -> None:
     """Measure coset coding against JPEG on simulated bursts. Writes curves and a report."""
-    from rich.console import Console
-    from rich.progress import track
-
     from jicd import images
     from jicd.evaluation import burst
     from jicd.evaluation.report import check_folder, write_folder
@@ -140,10 +138,7 @@ def evaluate(
     check_folder(output, burst.file_names(names), force)
 
     results: dict[str, dict[str, burst.Run]] = {name: {} for name in names}
-    console = Console(stderr=True)
-    for path in track(
-        pictures, "", console=console, transient=True, disable=not sys.stderr.isatty()
-    ):
+    for path in track(pictures, len(pictures)):
         frames = burst.capture_file(path, seed, chosen)
         for name in names:
             results[name][path.relative_to(data).as_posix()] = burst.run(methods[name], frames)

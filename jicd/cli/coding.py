@@ -1,15 +1,16 @@
 """`encode`, `decode` and `strip`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
 from jicd import container
 from jicd.cli.batch import Job, find_coded, plan, print_notes
 from jicd.cli.options import Checkpoint, Device, Force, Settings, parse_settings
-from jicd.errors import JicdError
-from jicd.files import read_bytes, write_bytes
+from jicd.codec import CODECS
+from jicd.errors import JicdError, unknown
+from jicd.files import write_bytes
 
 commands = Typer()
 
@@ -17,21 +18,33 @@ CodedFiles = Annotated[
     list[Path], Argument(metavar="IN...", help=".jicd files, or folders of them.")
 ]
 Outputs = Annotated[
-    Path, Option("--output", "-o", metavar="OUT", help="A file, or a folder for several inputs.")
+    str, Option("--output", "-o", metavar="OUT", help="A file, or a folder for several inputs.")
 ]
+
+
+def _layer_option(text: str) -> Any:
+    return Option(
+        metavar="denoised|noisy|exact", help=text, autocompletion=lambda: container.LAYERS
+    )
+
+
+def _codecs() -> list[str]:
+    return [name for name, entry in CODECS.items() if entry.number]
 
 
 @commands.command()
 def encode(
     inputs: Annotated[list[Path], Argument(metavar="IN...", help="Pictures, or folders of them.")],
     output: Outputs,
-    codec: Annotated[str, Option(help="A learned or a wavelet codec.")] = "compact",
+    codec: Annotated[
+        str, Option(metavar="NAME", help=f"One of {', '.join(_codecs())}.", autocompletion=_codecs)
+    ] = "compact",
     quality: Annotated[float | None, Option(help="From 1 to 8; 4 by default.")] = None,
     bpp: Annotated[
         float | None, Option(help="In place of a quality: bits per pixel of the denoised file.")
     ] = None,
     keep: Annotated[
-        str | None, Option(metavar="denoised|noisy|exact", help="The richest layer to keep.")
+        str | None, _layer_option("The richest layer to keep; denoised by default.")
     ] = None,
     noise_bpp: Annotated[
         float | None, Option(help="Bits per pixel of the noisy layer; 2 by default.")
@@ -70,25 +83,31 @@ def encode(
 def decode(
     inputs: CodedFiles,
     output: Outputs,
-    layer: Annotated[
-        str | None, Option(metavar="denoised|noisy|exact", help="By default, the richest.")
-    ] = None,
+    layer: Annotated[str | None, _layer_option("By default, the richest.")] = None,
     extension: Annotated[
-        str, Option("--format", help="The extension of pictures that go into a folder.")
-    ] = "png",
+        str | None,
+        Option("--format", help="The extension of pictures that go into a folder; png by default."),
+    ] = None,
     checkpoint: Checkpoint = None,
     device: Device = "cpu",
     force: Force = False,
 ) -> None:
     """Decode .jicd files to pictures. OUT's extension picks the format."""
     from jicd import api, images
+    from jicd.images.formats import OUTPUTS, output_format
 
-    batch = plan(inputs, output, "." + extension.lstrip("."), find_coded, force)
-    images.check_format(batch.jobs[0].target)
+    api.check_layer(layer)
+    suffix = "." + (extension or "png").lstrip(".")
+    if suffix.lower() not in OUTPUTS:
+        raise unknown("picture format", suffix, OUTPUTS)
+    batch = plan(inputs, output, suffix, find_coded, force)
+    images.check_format(first := batch.jobs[0].target)
+    if extension and output_format(first) != output_format(first.with_suffix(suffix)):
+        raise JicdError(f"{first}: its extension picks the format. Leave out --format.")
     decoder = api.Decoder(api.options_of(checkpoint, device))
 
     def work(job: Job) -> None:
-        file = container.unpack(read_bytes(job.source))
+        file = container.unpack(container.read_file(job.source))
         if (layer or file.layers[-1]) == "exact" and not images.is_lossless(job.target):
             raise JicdError(
                 f"{job.target.suffix} would lose what its 'exact' layer keeps. "
@@ -109,11 +128,11 @@ def strip(inputs: CodedFiles, output: Outputs, force: Force = False) -> None:
     """Drop the second layer, without decoding anything."""
 
     def work(job: Job) -> str:
-        data = container.pack(container.unpack(read_bytes(job.source)).stripped())
+        data = container.pack(container.unpack(container.read_file(job.source)).stripped())
         write_bytes(job.target, data, force)
         return _written(job.target, data)
 
-    plan(inputs, output, ".jicd", find_coded, force).run(work, "stripped")
+    plan(inputs, output, ".jicd", find_coded, force).run(work, "stripped", in_place=True)
 
 
 def _written(path: Path, data: bytes) -> str:

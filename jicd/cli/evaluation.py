@@ -82,7 +82,7 @@ def evaluate(
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Measure codecs on a folder of pictures, and write curves, BD-rates and a report."""
+    """Measure codecs on a folder. Writes curves, BD-rates and a report."""
     from jicd.evaluation import experiments, report
     from jicd.evaluation.cache import Cache
     from jicd.evaluation.choices import Choices
@@ -133,7 +133,7 @@ def tables(
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Run the experiments of a YAML file, and write their BD-rate tables. Options overrule it."""
+    """Run a YAML file's experiments to BD-rate tables. Options overrule the file."""
     from jicd.evaluation import experiments
     from jicd.evaluation.cache import Cache
     from jicd.evaluation.workers import workers
@@ -170,7 +170,7 @@ def bdrate(
     method: Annotated[str, Option(help="The interpolation: pchip, akima or cubic.")] = "pchip",
     as_json: Json = False,
 ) -> None:
-    """How many per cent more bits TEST needs than ANCHOR, at equal quality."""
+    """Show TEST's extra bits over ANCHOR, in per cent at equal quality."""
     from jicd.evaluation.curve_files import read_curve
     from jicd.evaluation.curves import compare
 

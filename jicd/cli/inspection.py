@@ -12,8 +12,7 @@ from jicd.cli.batch import find_coded, for_each
 from jicd.cli.coding import CodedFiles
 from jicd.cli.options import Checkpoint, Device, Json
 from jicd.codec import BURST_NUMBER, codec_name
-from jicd.errors import JicdError, about
-from jicd.files import read_bytes
+from jicd.errors import JicdError, about, memory_to
 
 commands = Typer()
 
@@ -26,7 +25,7 @@ def info(
 ) -> None:
     """Show a file's header, and the size of each layer."""
     with about(path):
-        data = read_bytes(path)
+        data = container.read_file(path)
         file = container.unpack(data)
         facts = _facts(file, data)
         print(json.dumps(facts, indent=2) if as_json else _table(facts))
@@ -41,6 +40,8 @@ def _facts(file: container.Container, data: bytes) -> dict[str, Any]:
         return {"bytes": count, "bpp": 8 * count / header.pixels}
 
     sizes = {name: size(container.chunk_bytes(len(part))) for name, part in file.chunks.items()}
+    if file.padding:
+        sizes["padding"] = size(file.padding)
     details: dict[str, Any] = {}
     if "exif" in file.chunks:
         from jicd.images.exif import has_location
@@ -122,8 +123,8 @@ def verify(
 
     def work(path: Path) -> str | None:
         try:
-            with about(path):
-                layers = decode_all(read_bytes(path))
+            with about(path), memory_to("read it"):
+                layers = decode_all(container.read_file(path))
         except JicdError as error:
             verdicts.append({"file": str(path), "ok": False, "error": str(error)})
             raise

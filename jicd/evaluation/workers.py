@@ -10,10 +10,9 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import joblib
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from jicd.errors import JicdError
+from jicd.progress import track
 
 T = TypeVar("T")
 
@@ -93,13 +92,3 @@ def _on_cluster(client: Any, tasks: Iterable[Callable[[], T]]) -> Generator[T, N
     except (distributed.KilledWorker, CancelledError, OSError) as error:
         cause = " ".join(str(error).split())[:200]
         raise JicdError(f"the cluster failed ({cause}). Run again to resume.") from error
-
-
-def track(items: Iterable[T], total: int, description: str) -> Iterator[T]:
-    """`items`, with a progress bar if standard error is a terminal."""
-    if not sys.stderr.isatty():
-        yield from items
-        return
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
-        yield from progress.track(items, total, description=description)

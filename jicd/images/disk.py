@@ -4,7 +4,7 @@ import importlib
 
 import numpy as np
 
-from jicd.errors import JicdError, about
+from jicd.errors import JicdError, about, memory_to
 from jicd.files import PathLike, check_writable, read_bytes, write_bytes
 from jicd.images import exif
 from jicd.images.formats import Format, output_format, reader_for
@@ -16,15 +16,12 @@ from jicd.pixels import Pixels, as_planes, check_pixels, split_alpha, with_alpha
 
 def read_picture(path: PathLike) -> Picture:
     """The upright pixels and the metadata of a picture file, whose content tells its format."""
-    with about(path):
-        try:
-            data = read_bytes(path)
-            stored = importlib.import_module(f"jicd.images.{reader_for(data)}").read(data)
-            del data
-            pixels = turn(check_pixels(whole_numbers(stored.pixels)), exif.orientation(stored.exif))
-            return Picture(plain(pixels), exif.upright(stored.exif), stored.icc or None)
-        except MemoryError:
-            raise JicdError("there is not enough memory to read it.") from None
+    with about(path), memory_to("read it"):
+        data = read_bytes(path, check_start=reader_for)
+        stored = importlib.import_module(f"jicd.images.{reader_for(data)}").read(data)
+        del data
+        pixels = turn(check_pixels(whole_numbers(stored.pixels)), exif.orientation(stored.exif))
+        return Picture(plain(pixels), exif.upright(stored.exif), stored.icc or None)
 
 
 def read_image(path: PathLike) -> Pixels:
@@ -38,7 +35,7 @@ def write_picture(path: PathLike, picture: Picture, force: bool = False) -> list
     Returns:
         A sentence for each thing that the format made different, to be shown to the user.
     """
-    with about(path):
+    with about(path), memory_to("write it"):
         form = output_format(path)
         check_writable(path, force)
         given = plain(check_pixels(picture.pixels))
@@ -52,11 +49,8 @@ def write_picture(path: PathLike, picture: Picture, force: bool = False) -> list
             icc = None
             notes.append(f"{form.name} cannot hold its ICC profile, which was left out.")
         write = getattr(importlib.import_module(f"jicd.images.{form.module}"), form.writer)
-        try:
-            with library(f"cannot be written as {form.name}"):
-                data = write(Picture(pixels, block, icc))
-        except MemoryError:
-            raise JicdError("there is not enough memory to write it.") from None
+        with library(f"cannot be written as {form.name}"):
+            data = write(Picture(pixels, block, icc))
         write_bytes(path, data, force)
     return notes
 

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -97,6 +98,11 @@ def test_no_command_overwrites(cli, picture, command):
         (["decode", "in.png", "-o", "x.png"], ["in.png", "not a .jicd file"]),
         (["decode", GOLDEN, "-o", "x.doc"], ["x.doc"]),
         (["decode", GOLDEN, "-o", "x.png", "--layer", "exact"], [GOLDEN.name, "--keep exact"]),
+        (["decode", GOLDEN, GOLDEN, "-o", "x", "--layer", "nosy"], ["Did you mean 'noisy'"]),
+        (["decode", GOLDEN, "-o", "x/", "--format", "jgp"], ["Did you mean '.jpg'"]),
+        (["decode", GOLDEN, "-o", "x.png", "--format", "jpg"], ["x.png", "--format"]),
+        (["encode", ".", "-o", "x.jicd"], ["x.jicd", "need a folder"]),
+        (["encode", "in.png", "-o", "in.png", "--force"], ["in.png", "input itself"]),
         (["info", "."], ["is a directory"]),
         (["noise", "in.png", "-o", "x.png", "--noise", "awgn"], ["awgn:25"]),
     ],
@@ -138,6 +144,38 @@ def test_a_folder_goes_on_past_a_bad_file_and_no_two_inputs_share_an_output(cli,
     assert cli("decode", "coded", "-o", "back").status == 0
     assert [Image.open(f"back/{name}").width for name in files("back")] == [17, 16, 18, 19]
     assert_refused(cli("encode", "shots/a.png", "shots/night/a.png", "-o", "x"), "would both be")
+
+
+def test_a_trailing_slash_names_a_folder_and_a_failure_makes_none(cli):
+    assert cli("strip", GOLDEN, "-o", "new/").status == 0
+    assert files() == [f"new/{GOLDEN.name}"]
+    assert cli("strip", "missing.jicd", "-o", "other/deep/").status == 1
+    assert not Path("other").exists()
+
+
+def test_coded_files_are_found_through_links_and_not_in_hidden_folders(cli):
+    for folder in ("archive/.trash", "elsewhere"):
+        Path(folder).mkdir(parents=True)
+        Path(folder, "a.jicd").write_bytes(GOLDEN.read_bytes())
+    Path("archive/linked").symlink_to("../elsewhere")
+    assert cli("strip", "archive", "-o", "small").status == 0
+    assert files("small") == ["linked/a.jicd"]
+
+
+@pytest.mark.parametrize(
+    ("line", "offered"),
+    [("en", ["encode"]), ("encode --codec yu", ["yu", "yu-sar"]), ("decode --layer n", ["noisy"])],
+)
+def test_the_shell_completes_commands_and_names(cli, monkeypatch, line, offered):
+    monkeypatch.setenv("_JICD_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", f"jicd {line}")
+    monkeypatch.setenv("COMP_CWORD", str(len(line.split())))
+    assert cli().out.split() == offered
+
+
+def test_the_version_is_the_projects(cli):
+    project = tomllib.loads((GOLDEN.parents[2] / "pyproject.toml").read_text())["project"]
+    assert cli("--version").out == f"jicd {project['version']}\n"
 
 
 def test_noise_follows_its_seed(cli, picture):

@@ -14,10 +14,11 @@ from jicd.baselines.coset.cosets import nearest_member, pack_indices, unpack_ind
 from jicd.baselines.coset.frames import check_frames
 from jicd.baselines.coset.payload import Burst, Channel
 from jicd.baselines.coset.plane import METHODS, decode_plane, encode_plane
-from jicd.errors import JicdError, unknown
+from jicd.errors import JicdError, memory_to, unknown
 from jicd.pixels import Pixels
 
 
+@memory_to("encode it")
 def encode(
     frames: Pixels | Sequence[Pixels],
     bpp: float = 1.0,
@@ -78,6 +79,7 @@ def _encode_channel(frames: Pixels, burst: Burst) -> Channel:
     return Channel(coded, zlib.crc32(first.tobytes()), indices)
 
 
+@memory_to("decode it")
 def decode(data: bytes, *, blurs: Blurs | None = None) -> Pixels:
     """The frames of a burst's file, shaped as they were given.
 
