@@ -5,17 +5,8 @@ from dataclasses import dataclass
 
 from jicd.baselines.wavelet.planes import to_pixels, to_samples
 from jicd.baselines.wavelet.transform import Array, Pyramid
-from jicd.codec import Codec, Coded, Layout, Target
+from jicd.codec import Codec, Coded, Layout
 from jicd.pixels import Pixels
-
-_SHORTFALL = 0.02
-
-
-def filled(payload: bytes, layout: Layout, target: Target) -> Coded:
-    """Make up with zeros, as any constant-rate coder does, a size that was asked for and that
-    denoising has left too little to fill. To code more would only let noise back in."""
-    size = min(target.size or 0, layout.pixels * layout.channels * layout.depth // 8)
-    return Coded(payload.ljust(size, b"\0") if len(payload) < (1 - _SHORTFALL) * size else payload)
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,19 @@ def test_any_size_comes_back_and_its_bands_tile_it(height, width, levels):
     assert (covered == 1).all()
 
 
+@given(st.integers(1, 40), st.integers(1, 40), st.integers(0, 7))
+def test_both_directions_pass_the_adjoint_test(height, width, levels):
+    pyramid = Pyramid(height, width, levels)
+    x, y = np.random.default_rng(0).normal(size=(2, 2, height, width))
+    assert np.vdot(pyramid.forward(x), y) == pytest.approx(np.vdot(x, pyramid.forward_adjoint(y)))
+    assert np.vdot(pyramid.inverse(x), y) == pytest.approx(np.vdot(x, pyramid.inverse_adjoint(y)))
+
+
+def test_an_array_of_another_size_is_refused():
+    with pytest.raises(ValueError, match="cannot transform"):
+        Pyramid(8, 8, 2).forward(np.zeros((1, 4, 16)))
+
+
 @pytest.mark.parametrize("shape", [(96, 96), (1, 96)])
 def test_a_weight_is_the_energy_that_one_coefficient_leaves(shape):
     pyramid = Pyramid(*shape, levels=3)

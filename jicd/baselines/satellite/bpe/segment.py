@@ -111,7 +111,7 @@ def slice_planes(blocks: Integers, planes: Planes) -> None:
         union, signs, depth = 0, 0, 0
         for place in range(1, 64):
             union |= abs(block[place])
-            signs |= np.int64(block[place] < 0) << place
+            signs |= int(block[place] < 0) << place
         while union >> depth:
             depth += 1
         planes.signs[index], planes.depths[index] = signs, depth
@@ -119,7 +119,7 @@ def slice_planes(blocks: Integers, planes: Planes) -> None:
             ones = 0
             if plane < depth:
                 for place in range(64):
-                    ones |= np.int64(abs(block[place]) >> plane & 1) << place
+                    ones |= (abs(block[place]) >> plane & 1) << place
             planes.magnitudes[plane, index] = ones & ~1 | block[0] >> plane & 1
 
 
