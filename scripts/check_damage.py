@@ -12,6 +12,7 @@ import argparse
 import contextlib
 import faulthandler
 import io
+import pkgutil
 import resource
 import sys
 import tempfile
@@ -210,7 +211,9 @@ def main(kind: str, trials: int, seed: int, codec: list[str] | None) -> bool:
     verdicts: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as folder:
         files = list(samples(codec or NAMES, Path(folder)))
-        for sample in files:  # Loads and compiles everything.
+        for entry in CODECS.values():  # A forged header may name any, and imports must not count.
+            pkgutil.resolve_name(entry.path)
+        for sample in files:  # Nor must compiling.
             sample.decode(sample.data)
         before, slowest = peak_memory(), (0.0, "")
         faulthandler.enable()
