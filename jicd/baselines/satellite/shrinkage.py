@@ -16,6 +16,8 @@ from jicd.baselines.satellite import frames, packets
 from jicd.baselines.satellite.frames import Frame, Plane
 
 _BLOCK = 5
+_ADAPTATION, _FAINTEST = 0.1, 0.01
+"""The power of noise over signal in a shearlet threshold, and the least signal over noise."""
 _TINY = 1e-12
 """Keeps 0/0 out of a ratio of variances."""
 
@@ -48,14 +50,25 @@ class Tile:
 
 
 def shearlet(tile: Tile, threshold: float) -> Plane:
-    """Keep what exceeds `threshold` deviations of its scale and direction (Patel et al. 2009)."""
-    return _hard(tile, frames.shearlets(tile.shape), threshold)
+    """A threshold for each scale and direction (Patel et al. 2009).
+
+    It is `threshold` deviations of the noise where a band holds as much signal as noise, and a
+    little more where it holds less. The rule is the garrote, which lies between soft and hard.
+    """
+
+    def garrote(band: Plane, sigma: Plane) -> Plane:
+        energy, noise = band**2 + _TINY, float(np.mean(sigma**2))
+        signal = max(float(energy.mean()) - noise, _FAINTEST * noise, _TINY)
+        level = threshold * (noise / signal) ** _ADAPTATION * sigma
+        return np.maximum(1 - level**2 / energy, 0)
+
+    return tile.shrunk(frames.shearlets(tile.shape), garrote)
 
 
 def forward(tile: Tile, threshold: float) -> Plane:
     """Wiener gains, from a pilot that is thresholded in another wavelet (Neelamani et al. 2004)."""
-    frame = frames.wavelets(tile.shape, "db2")
-    pilot = frame.analyse(_hard(tile, frames.wavelets(tile.shape, "sym4"), threshold))
+    frame, other = frames.wavelets(tile.shape, "db2"), frames.wavelets(tile.shape, "sym4")
+    pilot = frame.analyse(tile.shrunk(other, lambda band, sigma: np.abs(band) > threshold * sigma))
 
     def wiener(_: Plane, sigma: Plane) -> Plane:
         signal = next(pilot) ** 2 + _TINY
@@ -99,10 +112,6 @@ def packet(tile: Tile, threshold: float) -> Plane:
     return packets.synthesise(bands)
 
 
-def _hard(tile: Tile, frame: Frame, threshold: float) -> Plane:
-    return tile.shrunk(frame, lambda band, sigma: np.abs(band) > threshold * sigma)
-
-
 @dataclass(frozen=True)
 class Method:
     denoise: Callable[[Tile, float], Plane]
@@ -112,7 +121,7 @@ class Method:
 
 METHODS = {
     "forward": Method(forward, 3.5),
-    "shearlet": Method(shearlet, 2.8),
+    "shearlet": Method(shearlet, 1.9),
     "stein": Method(stein, 1.6),
     "packet": Method(packet, 1.3),
 }
