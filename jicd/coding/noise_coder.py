@@ -13,9 +13,9 @@ from jicd.coding.learned import to_pixels, to_tensor
 from jicd.coding.streams import Reading, Writing
 from jicd.coding.symbols import SymbolWriter
 from jicd.coding.tiles import join_streams, split_streams, tiles
-from jicd.container import Reader
+from jicd.container import Reader, varint
 from jicd.models.compact import pad
-from jicd.models.noise_layer import DEAD_ZONE, NoiseLayer
+from jicd.models.noise_layer import NoiseLayer
 from jicd.pixels import Pixels
 from jicd.rate_control import meet_size
 
@@ -23,6 +23,7 @@ TILE = 1024
 OCTAVE = 1024
 """The payload's first field, its *fineness*, is −log₂ of the step in these parts of an octave."""
 COARSEST = -4 * OCTAVE
+_NAME = "its 'noisy' layer"
 
 
 class NoiseCoder:
@@ -39,38 +40,49 @@ class NoiseCoder:
 
     def encode(self, colour: Pixels, base: Pixels, layout: Layout, size: int) -> bytes:
         """The payload that is nearest to `size` bytes."""
-        finest = (layout.depth + 2) * OCTAVE  # A quarter of a level: next to nothing is lost.
-        # White noise takes about 2 bpp at a step of 2.3σ, and each further 3 bpp halve the step.
+        finest = (layout.depth + 3) * OCTAVE  # An eighth of a level: next to nothing is lost.
+        # White noise takes about 2 bpp at a step of 1.4σ, and each further 3 bpp halve the step.
         sample = np.s_[:: max(layout.height // 256, 1)]
         sigma = np.std(colour[sample].astype(np.float32) - base[sample]) + 0.1
-        octaves = math.log2(layout.peak / (2.3 * sigma)) + (8 * size / layout.pixels - 2) / 3
+        bpp = 8 * size / layout.pixels
+        octaves = math.log2(layout.peak / (1.4 * sigma)) + (bpp - 2) / 3
         start = min(max(round(octaves * OCTAVE), COARSEST), finest)
 
         def encode(fineness: int) -> bytes:
             return self._encode(colour, base, layout, fineness)
 
-        return meet_size(encode, size, COARSEST, finest, start, doubling=0.7 * OCTAVE)[1]
+        return meet_size(encode, size, COARSEST, finest, start, doubling=(0.1 + bpp / 4) * OCTAVE)[
+            1
+        ]
 
     @torch.inference_mode()
     def _encode(self, colour: Pixels, base: Pixels, layout: Layout, fineness: int) -> bytes:
+        from jicd.coding.trellis_streams import TrellisWriting  # Numba takes a moment to import.
+
         log_step, streams = self._log_step(fineness), []
         for tile in tiles(layout.height, layout.width, TILE):
             x, given = (self._tensor(pixels[tile.inner], layout) for pixels in (colour, base))
             y, writer = self.network.g_a(x, given, log_step.float()), SymbolWriter()
-            side, main = Writing(writer, self.network.side(y)), Writing(writer, y, DEAD_ZONE)
+            side, main = Writing(writer, self.network.side(y)), TrellisWriting(y)
             self.integer.latent(side, main, given.double(), log_step)
-            streams.append(writer.to_bytes())
+            first = writer.to_bytes()
+            streams.append(varint(len(first)) + first + main.to_bytes())
         return struct.pack("<h", fineness) + join_streams(streams)
 
     @torch.inference_mode()
     def decode(self, payload: bytes, base: Pixels, layout: Layout) -> Pixels:
-        reader = Reader(payload, "its 'noisy' layer")
+        from jicd.coding.trellis_streams import TrellisReading
+
+        reader = Reader(payload, _NAME)
         log_step = self._log_step(*reader.unpack("h"))
         streams = split_streams(reader.take(reader.remaining), layout.height, layout.width, TILE)
         colour = np.empty_like(base)
         for tile, stream in streams:
-            given, source = self._tensor(base[tile.inner], layout).double(), Reading(stream)
-            y_hat, state = self.integer.latent(source, source, given, log_step)
+            given, parts = self._tensor(base[tile.inner], layout).double(), Reader(stream, _NAME)
+            side = Reading(parts.take(parts.varint()))
+            main = TrellisReading(parts.take(parts.remaining))
+            y_hat, state = self.integer.latent(side, main, given, log_step)
+            main.check_used_up()
             x_hat = self.integer.g_s(y_hat, state, given, log_step)
             colour[tile.inner] = to_pixels(x_hat[..., : tile.size[0], : tile.size[1]], layout)
         return colour

@@ -16,13 +16,8 @@ from jicd.models.entropy import Prediction, quantise
 _LARGEST = 2**30
 
 
-def _selected(values: Tensor, prediction: Prediction) -> Tensor:
-    """The values that a pass codes: place by place in raster order, with all channels of each."""
-    return values[0].permute(1, 2, 0)[prediction.mask[0, 0] > 0].flatten()
-
-
 def _tables(prediction: Prediction) -> Indices:
-    index = (_selected(prediction.log_scale, prediction) - LOWEST_LOG_SCALE) * TABLES_PER_OCTAVE
+    index = (prediction.listed(prediction.log_scale) - LOWEST_LOG_SCALE) * TABLES_PER_OCTAVE
     return index.round_().clamp_(0, TABLES - 1).to(torch.uint8).cpu().numpy()
 
 
@@ -33,7 +28,7 @@ class Writing:
     def __call__(self, prediction: Prediction) -> Tensor:
         symbols = quantise(prediction.offset(self.latent), self.dead_zone)
         symbols = symbols.nan_to_num_().clamp_(-_LARGEST, _LARGEST)
-        self.writer.write(_selected(symbols, prediction).int().cpu().numpy(), _tables(prediction))
+        self.writer.write(prediction.listed(symbols).int().cpu().numpy(), _tables(prediction))
         return symbols
 
 
@@ -42,8 +37,4 @@ class Reading:
         self.reader = SymbolReader(stream)
 
     def __call__(self, prediction: Prediction) -> Tensor:
-        _, channels, height, width = prediction.mean.shape
-        symbols = prediction.mean.new_zeros(height, width, channels)
-        read = torch.from_numpy(self.reader.read(_tables(prediction))).to(symbols)
-        symbols[prediction.mask[0, 0] > 0] = read.view(-1, channels)
-        return symbols[None].permute(0, 3, 1, 2)
+        return prediction.placed(self.reader.read(_tables(prediction)))

@@ -86,6 +86,6 @@ def split_streams(payload: bytes, height: int, width: int, size: int) -> list[tu
     count = -(-height // size) * -(-width // size)
     lengths = [reader.varint() for _ in range(count - 1)]
     streams = [reader.take(length) for length in lengths] + [reader.take(reader.remaining)]
-    if not all(stream and len(stream) % 4 == 0 for stream in streams):
+    if not all(len(stream) >= 4 for stream in streams):
         raise JicdError("its list of tiles is damaged.")
     return list(zip(tiles(height, width, size), streams, strict=True))

@@ -9,7 +9,8 @@ from torch import Tensor, nn
 
 from jicd.models.base_layer import BaseLayer, BaseShape
 from jicd.models.entropy import Rounding
-from jicd.models.noise_layer import DEAD_ZONE, NoiseLayer, NoiseShape
+from jicd.models.noise_layer import NoiseLayer, NoiseShape
+from jicd.models.trellis import TrellisRounding
 from jicd.quality import DEFAULT, level_of
 
 MULTIPLE = 32
@@ -65,7 +66,7 @@ class Compact(nn.Module):
         height, width = x.shape[2:]
         x, base, log_step = pad(x), pad(base), log_step.view(-1, 1, 1, 1)
         latent = self.noise.g_a(x, base, log_step)
-        y, z = Rounding(latent, False, DEAD_ZONE), Rounding(self.noise.side(latent), self.training)
+        y, z = TrellisRounding(latent), Rounding(self.noise.side(latent), self.training)
         x_hat = self.noise.g_s(*self.noise.latent(z, y, base, log_step), base, log_step)
         return {
             "x_hat": x_hat[..., :height, :width],

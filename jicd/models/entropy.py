@@ -7,9 +7,10 @@ asks for symbols: one that rounds a latent, or one that reads a stream.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from jicd.models.blocks import Block, Conv, Up, channels
@@ -50,6 +51,17 @@ class Prediction:
     def offset(self, latent: Tensor) -> Tensor:
         """How many steps this pass's channels of `latent` lie from their mean."""
         return (latent[:, self.channels] - self.mean) / self.step
+
+    def listed(self, values: Tensor) -> Tensor:
+        """The values that this pass codes: place by place in raster order, with all channels."""
+        return values.permute(0, 2, 3, 1)[:, self.mask[0, 0] > 0].flatten()
+
+    def placed(self, listed: NDArray[Any]) -> Tensor:
+        """Undo `listed`, with zeros at the other places."""
+        n, channels, height, width = self.mean.shape
+        values = self.mean.new_zeros(n, height, width, channels)
+        values[:, self.mask[0, 0] > 0] = torch.from_numpy(listed).to(values).view(n, -1, channels)
+        return values.permute(0, 3, 1, 2)
 
 
 def quantise(offset: Tensor, dead_zone: float) -> Tensor:

@@ -1,8 +1,8 @@
 """The enhancement layer of `compact`, which gives the noise back.
 
 Noise has no structure to summarise, so the latent is as wide as the picture: the 8×8 DCT of the
-input minus the decoded base, in units of one step that the encoder is free to choose. What is
-learned is its distribution given the base, and where in each interval to reconstruct.
+input minus the decoded base, in units of one step that the encoder is free to choose, and quantised
+along a trellis. What is learned is its distribution given the base, and where to reconstruct.
 """
 
 from dataclasses import dataclass
@@ -14,8 +14,7 @@ from jicd.models.blocks import Block, Conv, FromBands, ToBands, exp2
 from jicd.models.entropy import CHECKERBOARD, Context, Hyperprior, Source
 
 BANDS = 192
-DEAD_ZONE = 0.08
-TRAINED_LOG_STEPS = (-8.5, -1.0)
+TRAINED_LOG_STEPS = (-9.5, -1.5)
 """log₂ of the step, for pixels in 0–1."""
 
 
@@ -30,7 +29,7 @@ class NoiseShape:
 
 
 def _position(log_step: Tensor) -> Tensor:
-    return 0.25 * (log_step.clamp(*TRAINED_LOG_STEPS) + 4.5)
+    return 0.25 * (log_step.clamp(*TRAINED_LOG_STEPS) + 5.5)
 
 
 class NoiseLayer(nn.Module):

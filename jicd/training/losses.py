@@ -3,7 +3,6 @@
 Rates are in bits per pixel, and λ multiplies the mean squared error on the 0–255 scale.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from torch import Tensor, nn
 
 from jicd.models.base_layer import TRAINED_LEVELS
 from jicd.models.noise_layer import TRAINED_LOG_STEPS
+from jicd.models.trellis import ERROR_PER_BIT
 from jicd.quality import DEFAULT_LAMBDA
 from jicd.training.crops import Example
 
@@ -95,8 +95,8 @@ class BaseLayerLoss(Loss):
 class NoiseLayerLoss(Loss):
     """R + λ·D for the enhancement layer of `compact`, on its frozen base.
 
-    Each crop gets a step from 0.4 to 5 times its residual's standard deviation, which codes white
-    noise in 10 to 0.1 bits a pixel, and the λ that suits that step.
+    Each crop gets a step from ⅓ to 3 times its residual's standard deviation, which codes white
+    noise in 8 to 0 bits a pixel, and the λ that the trellis works with at that step.
     """
 
     def __call__(self, network: Any, batch: Example, step: Tensor) -> Outcome:
@@ -105,11 +105,11 @@ class NoiseLayerLoss(Loss):
             level = _between(TRAINED_LEVELS, 89 * draw % 1)
             base = network.forward_base(noisy, level, False)["x_hat"].clamp(0, 1)
             spread = (noisy - base).square().mean(dim=(1, 2, 3)).log2() / 2
-            log_step = (spread + _between((-1.2, 2.4), draw)).clamp(*TRAINED_LOG_STEPS)
+            log_step = (spread + _between((-1.6, 1.5), draw)).clamp(*TRAINED_LOG_STEPS)
         coded = network.forward_noise(noisy, base, log_step)
         rate = bits_per_pixel(coded["likelihoods"], noisy)
         error = squared_error(coded["x_hat"], noisy)
-        weight = 18 / math.log(2) / (255 * 2**log_step) ** 2
+        weight = 3 / ERROR_PER_BIT / (255 * 2**log_step) ** 2
         figures = {"bpp": rate.mean(), "psnr": psnr(error)}
         return Outcome((rate + weight * error).mean(), figures, [base, coded["x_hat"]])
 

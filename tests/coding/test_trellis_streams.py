@@ -1,0 +1,55 @@
+import pytest
+import torch
+
+from jicd import JicdError
+from jicd.coding.trellis_streams import TrellisReading, TrellisWriting
+from jicd.models.entropy import Prediction
+from jicd.models.trellis import TrellisRounding
+
+
+def passes(log_scale):
+    one = torch.ones_like(log_scale[:, :1])
+    left = one * (torch.arange(one.shape[3]) < 7)
+    channels = slice(0, log_scale.shape[1])
+    return [Prediction(channels, mask, 0 * log_scale, one, log_scale) for mask in (left, 1 - left)]
+
+
+@pytest.fixture
+def latent():
+    generator = torch.Generator().manual_seed(0)
+    log_scale = torch.rand(1, 8, 16, 16, generator=generator, dtype=torch.float64) * 10 - 3
+    return 2**log_scale * torch.randn(log_scale.shape, generator=generator), passes(log_scale)
+
+
+def written(values, predictions):
+    writing = TrellisWriting(values)
+    return sum(writing(prediction) for prediction in predictions), writing.to_bytes()
+
+
+def test_points_come_back_however_far_they_lie_from_their_tables(latent):
+    values, predictions = latent
+    values[0, :4, 0, 0] = torch.tensor([2046.0, -2047, 70_000, -1e9])
+    points, stream = written(values, predictions)
+    reading = TrellisReading(stream)
+    assert sum(reading(prediction) for prediction in predictions).equal(points)
+    reading.check_used_up()
+    assert (points - values).abs().max() < 3
+
+
+def test_a_stream_has_the_bits_that_training_counts(latent):
+    values, predictions = latent
+    rounding = TrellisRounding(values)
+    for prediction in predictions:
+        rounding(prediction)
+    bits = -rounding.likelihoods().log2().sum().item()
+    assert len(written(values, predictions)[1]) == pytest.approx(bits / 8, abs=2)
+
+
+@pytest.mark.parametrize("damage", [lambda s: s[:-9], lambda s: s + bytes(9), lambda s: b""])
+def test_a_stream_of_the_wrong_length_is_an_error(latent, damage):
+    values, predictions = latent
+    reading = TrellisReading(damage(written(values, predictions)[1]))
+    for prediction in predictions:
+        reading(prediction)
+    with pytest.raises(JicdError, match="damaged"):
+        reading.check_used_up()
