@@ -56,7 +56,7 @@ class Checkpoint:
         digest = hashlib.sha256()
         for name in sorted(self.weights):
             digest.update(name.encode())
-            digest.update(self.weights[name].contiguous().numpy().tobytes())
+            digest.update(self.weights[name].flatten().view(torch.uint8).numpy().tobytes())
         return Model(self.card.name, digest.digest()[:4])
 
     def network(self) -> nn.Module:

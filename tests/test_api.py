@@ -83,6 +83,13 @@ def test_a_noise_bpp_counts_the_second_layer(noisy, noise_bpp):
     assert 8 * extra / (128 * 160) == pytest.approx(noise_bpp or 2, rel=0.03)
 
 
+@pytest.mark.parametrize("left", [0, 32, 64, 96])
+def test_a_low_noise_bpp_is_met_in_a_small_picture_too(noisy, left):
+    part = noisy[:, left : left + 64]
+    extra = len(jicd.encode(part, keep="noisy", noise_bpp=0.25)) - len(jicd.encode(part))
+    assert extra == pytest.approx(256, rel=0.03)
+
+
 def test_a_bpp_out_of_reach_is_refused_with_the_range(noisy):
     with pytest.raises(JicdError, match=r"0.01 bpp is out of reach: .* 0\.\d+ to [\d.]+ bpp"):
         jicd.encode(noisy[:64, :64], bpp=0.01)
@@ -142,7 +149,7 @@ def test_damage_behind_repaired_checksums_gives_a_picture_or_a_clear_error(noisy
         header = replace(file.header, quality=rng.uniform(-32, 32))
         data = container.pack(container.Container(header, {**file.chunks, name: bytes(payload)}))
         try:
-            outcomes.add(jicd.decode(data).shape)
+            outcomes.add(jicd.decode(data, "noisy" if trial % 2 else "denoised").shape)
         except JicdError:
             outcomes.add("refused")
     assert outcomes == {(32, 32, 4), "refused"}
@@ -159,7 +166,9 @@ def test_coding_with_compact_imports_no_compressai():
     program = (
         "import sys, numpy, jicd\n"
         "assert 'torch' not in sys.modules\n"
-        "jicd.decode(jicd.encode(numpy.zeros((8, 8), 'uint8'), keep='noisy'))\n"
-        "print({'torch', 'compressai', 'lightning', 'numba'} & set(sys.modules))"
+        "for keep in ('denoised', 'noisy'):\n"
+        "    jicd.decode(jicd.encode(numpy.zeros((8, 8), 'uint8'), keep=keep))\n"
+        "    print(*sorted({'torch', 'compressai', 'lightning', 'numba'} & set(sys.modules)))"
     )
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "{'torch'}\n"
+    found = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert found.splitlines() == ["torch", "numba torch"]

@@ -65,6 +65,13 @@ def test_a_bad_checkpoint_is_named_with_its_cause(tmp_path, shipped, noisy, make
         jicd.encode(noisy, checkpoint=tmp_path / "bad")
 
 
+def test_weights_in_bfloat16_code_files(tmp_path, shipped, noisy):
+    weights = {name: weight.bfloat16() for name, weight in shipped.weights.items()}
+    (tmp_path / "half").write_bytes(replace(shipped, weights=weights).to_bytes())
+    data = jicd.encode(noisy, checkpoint=tmp_path / "half")
+    assert jicd.decode(data, checkpoint=tmp_path / "half").shape == noisy.shape
+
+
 def test_a_file_names_the_model_that_it_needs(tmp_path, shipped, noisy):
     other = replace(changed(shipped, "base.position", 2), card=replace(shipped.card, name="mine"))
     (tmp_path / "mine").write_bytes(other.to_bytes())

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from functools import partial
 
 import numpy as np
 import torch
@@ -48,22 +49,37 @@ class NoiseCoder:
         octaves = math.log2(layout.peak / (1.4 * sigma)) + (bpp - 2) / 3
         start = min(max(round(octaves * OCTAVE), COARSEST), finest)
 
-        def encode(fineness: int) -> bytes:
-            return self._encode(colour, base, layout, fineness)
+        sizes: dict[int, int] = {}
 
-        return meet_size(encode, size, COARSEST, finest, start, doubling=(0.1 + bpp / 4) * OCTAVE)[
-            1
-        ]
+        def encode(fineness: int) -> bytes:
+            payload = self._encode(colour, base, layout, fineness)
+            sizes[fineness] = len(payload)
+            return payload
+
+        _, payload = meet_size(encode, size, COARSEST, finest, start, (0.1 + bpp / 4) * OCTAVE)
+        under = [fineness for fineness, length in sizes.items() if length < size]
+        if abs(len(payload) - size) <= 0.01 * size or len(under) in (0, len(sizes)):
+            return payload
+        # At low rates the size jumps by up to some hundred bytes, when a path leaves its run of
+        # zeros. In a small picture that matters, and finer points at the stream's end fill the gap.
+        fill = partial(self._encode, colour, base, layout, max(under, key=sizes.__getitem__))
+        _, filled = meet_size(fill, size, 0, 3 * layout.pixels, size // 4, 8 * size)
+        return min(payload, filled, key=lambda each: abs(len(each) - size))
 
     @torch.inference_mode()
-    def _encode(self, colour: Pixels, base: Pixels, layout: Layout, fineness: int) -> bytes:
+    def _encode(
+        self, colour: Pixels, base: Pixels, layout: Layout, fineness: int, cheap: int = 0
+    ) -> bytes:
         from jicd.coding.trellis_streams import TrellisWriting  # Numba takes a moment to import.
 
         log_step, streams = self._log_step(fineness), []
         for tile in tiles(layout.height, layout.width, TILE):
             x, given = (self._tensor(pixels[tile.inner], layout) for pixels in (colour, base))
             y, writer = self.network.g_a(x, given, log_step.float()), SymbolWriter()
-            side, main = Writing(writer, self.network.side(y)), TrellisWriting(y)
+            side, main = (
+                Writing(writer, self.network.side(y)),
+                TrellisWriting(y, cheap),
+            )
             self.integer.latent(side, main, given.double(), log_step)
             first = writer.to_bytes()
             streams.append(varint(len(first)) + first + main.to_bytes())

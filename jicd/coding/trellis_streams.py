@@ -83,14 +83,17 @@ def _finish(coders: Array, stream: Array) -> None:
 
 
 class TrellisWriting:
-    def __init__(self, latent: Tensor):
-        self.latent = latent
+    def __init__(self, latent: Tensor, cheap: int = 0):
+        """The last `cheap` points of the stream take more bits than they are worth."""
+        self.latent, self.cheap, self._unwritten = latent, cheap, latent.numel()
         self._coder = np.zeros(1, range_coder.CODER)
         self._stream = np.empty(_MOST_BYTES * (latent.numel() + 1), np.uint8)
 
     def __call__(self, prediction: Prediction) -> Tensor:
-        points, _ = trellis.quantise(prediction.offset(self.latent), prediction)
         tables = trellis.tables_of(prediction)
+        self._unwritten -= len(tables)
+        cheap = max(self.cheap - self._unwritten, 0)
+        points, _ = trellis.quantise(prediction.offset(self.latent), prediction, cheap)
         _code(self._coder, self._stream, points, tables, _cumulative(), trellis.NEXT_STATE, False)
         return prediction.placed(points)
 

@@ -69,15 +69,18 @@ def tables_of(prediction: Prediction) -> NDArray[np.uint8]:
 
 
 def quantise(
-    offset: Tensor, prediction: Prediction
+    offset: Tensor, prediction: Prediction, cheap: int = 0
 ) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
-    """The points of one pass, as `Prediction.listed` orders them, and the bits of each."""
+    """The points of one pass, as `Prediction.listed` orders them, and the bits of each.
+
+    The last `cheap` of them get their bits for next to nothing, and so take more.
+    """
     from jicd.models.viterbi import cheapest_path  # Numba takes a moment to import.
 
     values = prediction.listed(offset).detach().float().nan_to_num().clamp(-(2**30), 2**30)
-    return cheapest_path(  # type: ignore[no-any-return]
-        values.cpu().numpy(), tables_of(prediction), _bits(), NEXT_STATE, ERROR_PER_BIT
-    )
+    prices = np.full(len(values), ERROR_PER_BIT)
+    prices[::-1][:cheap] /= 16
+    return cheapest_path(values.cpu().numpy(), tables_of(prediction), _bits(), NEXT_STATE, prices)
 
 
 class TrellisRounding:

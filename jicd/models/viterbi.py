@@ -20,15 +20,16 @@ def _best_rank(size: float, odd: int, parity: int, bits: Array, price: float) ->
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def cheapest_path(
-    values: Array, tables: Array, bits: Array, next_state: Array, price: float
+    values: Array, tables: Array, bits: Array, next_state: Array, prices: Array
 ) -> tuple[Array, Array]:
-    """The point of each value and its bits, on a path from state 0. `price` is that of a bit."""
+    """The point of each value and its bits, on a path from state 0. `prices` are those of a bit."""
     states = len(next_state)
     ways_in = np.argsort(next_state.ravel()).reshape(states, 2)  # Each is 2·state + parity.
     totals, before = np.full(states, np.inf), np.empty(states)
     totals[0] = 0
     costs, choices = np.empty(4), np.empty(len(values), np.int64)
     for i, value in enumerate(values):
+        price = prices[i]
         for branch in range(4):
             costs[branch] = _best_rank(abs(value), branch >> 1, branch & 1, bits[tables[i]], price)[
                 1
@@ -47,7 +48,7 @@ def cheapest_path(
     for i in range(len(values) - 1, -1, -1):
         way = ways_in[end, choices[i] >> end & 1]
         end, odd = way >> 1, way >> 1 & 1
-        rank = _best_rank(abs(values[i]), odd, way & 1, bits[tables[i]], price)[0]
+        rank = _best_rank(abs(values[i]), odd, way & 1, bits[tables[i]], prices[i])[0]
         points[i] = max(2 * rank - odd, 0) * (-1 if values[i] < 0 else 1)
         spent[i] = bits[tables[i], odd, min(rank, bits.shape[2] - 1)]
     return points, spent
