@@ -5,11 +5,11 @@ Run it again to go on from where it stopped. Options that it does not know go to
 
 import argparse
 import shlex
-import signal
-import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+
+import stages
 
 from jicd.errors import JicdError
 from jicd.images import find_pictures
@@ -19,32 +19,6 @@ LAMBDAS = (0.0035, 0.0067, 0.013, 0.025, 0.0483, 0.09)
 """Table 1 of Ranjbar Alvar et al. (2022)."""
 
 
-def jicd(*arguments: object, launcher: Sequence[str] = ()) -> None:
-    """Run a command. A signal lets it save and end, and then ends the ladder."""
-    signalled = []
-
-    def pass_on(number: int, frame: object) -> None:
-        signalled.append(number)
-        child.terminate()
-
-    command = [*launcher, sys.executable, "-m", "jicd", *map(str, arguments)]
-    with subprocess.Popen(command) as child:
-        before = {each: signal.signal(each, pass_on) for each in (signal.SIGTERM, signal.SIGINT)}
-    for number, handler in before.items():
-        signal.signal(number, handler)
-    if signalled:
-        raise JicdError("stopped. Run the same command to go on.")
-    if child.returncode:
-        sys.exit(child.returncode)  # It has said why.
-
-
-def finished(run: Path) -> bool:
-    from jicd.training.export import read_training_checkpoint
-
-    last = run / "last.ckpt"
-    return last.exists() and read_training_checkpoint(last)["jicd"].get("finished", False)
-
-
 def train_rungs(options: argparse.Namespace, passed_on: Sequence[str]) -> None:
     start: list[object] = []
     for lmbda in options.lambdas:
@@ -52,16 +26,13 @@ def train_rungs(options: argparse.Namespace, passed_on: Sequence[str]) -> None:
         weights = options.output / f"{lmbda:g}.safetensors"
         if not weights.exists():
             print(f"λ = {lmbda:g}", flush=True)
-            jicd(
-                *("train", "fit", "--config", options.config, "--data.root", options.data),
-                *passed_on,
-                *("--model.loss.lmbda", lmbda, "--trainer.default_root_dir", run, "--resume"),
-                *start,
+            stages.fit(
+                run,
+                *("--config", options.config, "--data.root", options.data, *passed_on),
+                *("--model.loss.lmbda", lmbda, *start),
                 launcher=shlex.split(options.launcher),
             )
-            if not finished(run):
-                raise JicdError(f"{run}: stopped before its end. Run the same command to go on.")
-            jicd("export", run / "last.ckpt", "-o", weights)
+            stages.export(run, weights)
         start = ["--model.start_from", weights]
 
 
@@ -70,7 +41,7 @@ def evaluate(options: argparse.Namespace) -> None:
     config = read_yaml(options.output / f"lambda-{options.lambdas[-1]:g}" / "config.yaml")
     noise = config["data"]["noise"]
     for spec in [noise] if isinstance(noise, str) else noise:
-        jicd(
+        stages.jicd(
             *("eval", "--data", options.test, "--noise", spec),
             *("--codec", config["model"]["architecture"], "--checkpoint", options.output),
             *("-o", options.output / f"eval-{spec.replace(':', '')}", "--force"),
