@@ -11,7 +11,7 @@ from jicd.coding.symbols import (
     SymbolReader,
     SymbolWriter,
 )
-from jicd.models.entropy import Prediction, quantise
+from jicd.models.entropy import Prediction
 
 _LARGEST = 2**30
 
@@ -22,11 +22,11 @@ def _tables(prediction: Prediction) -> Indices:
 
 
 class Writing:
-    def __init__(self, writer: SymbolWriter, latent: Tensor, dead_zone: float = 0.0):
-        self.writer, self.latent, self.dead_zone = writer, latent, dead_zone
+    def __init__(self, writer: SymbolWriter, latent: Tensor):
+        self.writer, self.latent = writer, latent
 
     def __call__(self, prediction: Prediction) -> Tensor:
-        symbols = quantise(prediction.offset(self.latent), self.dead_zone)
+        symbols = prediction.offset(self.latent).round()
         symbols = symbols.nan_to_num_().clamp_(-_LARGEST, _LARGEST)
         self.writer.write(prediction.listed(symbols).int().cpu().numpy(), _tables(prediction))
         return symbols

@@ -64,11 +64,6 @@ class Prediction:
         return values.permute(0, 3, 1, 2)
 
 
-def quantise(offset: Tensor, dead_zone: float) -> Tensor:
-    """Round, with every threshold moved away from zero by `dead_zone` steps."""
-    return (offset - dead_zone * offset.sign() if dead_zone else offset).round()
-
-
 class Source(Protocol):
     """Gives the symbols of a pass, shaped like its mean. Values outside the mask are ignored."""
 
@@ -83,14 +78,14 @@ class Rounding:
     are constants, so a mean learns both from what its symbols cost and from the error it leaves.
     """
 
-    def __init__(self, latent: Tensor, dithered: bool, dead_zone: float = 0.0):
-        self.latent, self.dithered, self.dead_zone = latent, dithered, dead_zone
+    def __init__(self, latent: Tensor, dithered: bool):
+        self.latent, self.dithered = latent, dithered
         self.passes: list[tuple[Prediction, Tensor]] = []
         """Each prediction, with the values whose bits are counted."""
 
     def __call__(self, prediction: Prediction) -> Tensor:
         offset = prediction.offset(self.latent)
-        symbols = quantise(offset.detach(), self.dead_zone)
+        symbols = offset.detach().round()
         through = symbols + (offset - offset.detach())
         self.passes.append((prediction, offset if self.dithered else through))
         return through if self.dithered else symbols
