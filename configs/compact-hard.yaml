@@ -5,6 +5,8 @@ model:
     init_args: {hard: true}
   optimisation: {rate: 3.0e-4, warm_up: 10, decay: [30, 150]}
 data:
+  crop: 256
+  batch_size: 6
   batches_per_epoch: 150
   seed: 1
 trainer:

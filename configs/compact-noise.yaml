@@ -9,11 +9,11 @@ model:
     rate: 3.0e-3
     betas: [0.9, 0.99]
     warm_up: 10
-    decay: [250, 600]
+    decay: [400, 1200]
 data:
   crop: 128
   batch_size: 4
-  batches_per_epoch: 300
+  batches_per_epoch: 600
   noise:
     awgn:3-55: 0.3
     none: 0.12
@@ -27,5 +27,5 @@ data:
   seed: 2
 trainer:
   default_root_dir: runs/compact-noise
-  max_steps: 600
+  max_steps: 1200
   log_every_n_steps: 25

@@ -1,4 +1,4 @@
-# The base layer of `compact`. docs/training.md gives the whole recipe.
+# The base layer of `compact`. scripts/train_compact.py runs the whole recipe.
 seed_everything: 0
 model:
   architecture: compact
@@ -11,10 +11,10 @@ model:
     betas: [0.95, 0.99]
     weight_decay: 0.01
     warm_up: 30
-    decay: [2000, 3600]
+    decay: [5100, 7400]
 data:
   crop: 128
-  batch_size: 8
+  batch_size: 24
   batches_per_epoch: 500
   noise:
     awgn:10-55: 0.56
@@ -28,7 +28,7 @@ data:
   validation_noise: [awgn:15, awgn:25, awgn:50, practical, camera:6, none]
 trainer:
   default_root_dir: runs/compact
-  max_steps: 3600
+  max_steps: 7400
   log_every_n_steps: 25
   callbacks:
     - class_path: lightning.pytorch.callbacks.EMAWeightAveraging

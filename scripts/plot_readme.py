@@ -1,4 +1,4 @@
-"""Draw the README's plot: `compact` beside both cascades, on the odd Kodak crops at σ = 25.
+"""Draw the README's plot: `compact` beside `ffdnet+avif`, on the odd Kodak crops at σ = 25.
 
     scripts/run python scripts/plot_readme.py $JICD_DATA/kodak24 --cache runs/cache
 
@@ -21,10 +21,7 @@ from jicd.evaluation.workers import workers
 from jicd.files import write_bytes
 
 PLOT = Path(__file__).parent.parent / "docs" / "figures" / "rate-distortion.svg"
-CHOICES = Choices(
-    codec=("compact", "ffdnet+avif", "avif+ffdnet", "ffdnet"),
-    quality=("ffdnet+avif=1,2,3,4,5,6,7", "avif+ffdnet=1,2,2.5,3,4,5"),
-)
+CHOICES = Choices(codec=("compact", "ffdnet+avif", "ffdnet"), anchor="ffdnet+avif")
 
 
 def main() -> None:
@@ -41,9 +38,7 @@ def main() -> None:
     plot = replace(results.plot(), title=f"{len(results.pictures)} Kodak pictures, σ = 25")
     kind = "png" if arguments.output.suffix == ".png" else "svg"
     write_bytes(arguments.output, plot.render(kind), force=True)
-    for anchor in ("ffdnet+avif", "avif+ffdnet"):
-        against = replace(results, plan=replace(results.plan, anchor=anchor))
-        print(report.bd_table(against).text(), end="\n\n")
+    print(report.point_table(results).text(), report.bd_table(results).text(), sep="\n\n")
 
 
 if __name__ == "__main__":

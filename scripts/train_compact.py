@@ -18,7 +18,7 @@ STAGES = {
     "hard": ("compact.yaml", "compact-hard.yaml"),
     "compact": ("compact-noise.yaml",),
 }
-SMALL_BATCHES = {1946: 8, 4700: 16}
+SMALL_BATCHES = {1946: 8, 5029: 16}
 """The base stage's batch until each of these steps. Early on, small ones learn as much."""
 
 

@@ -22,7 +22,7 @@ from jicd.quality import level_of
 STRIDE = 8
 """Pixels to a place of the latent. The sizes below count such places."""
 CODING_TILE = 128
-ANALYSIS_TILE, ANALYSIS_MARGIN = 96, 8
+ANALYSIS_TILE, ANALYSIS_MARGIN = 96, 4
 SYNTHESIS_TILE = 64
 
 
