@@ -15,7 +15,7 @@ from jicd.coding.streams import Reading, Writing
 from jicd.coding.symbols import SymbolWriter
 from jicd.coding.tiles import Window, join_streams, map_tiles, scaled, split_streams, tiles
 from jicd.models.base_layer import BaseLayer, Rate
-from jicd.models.compact import MULTIPLE, pad
+from jicd.models.compact import MULTIPLE, mirror
 from jicd.pixels import Pixels
 from jicd.quality import level_of
 
@@ -47,7 +47,7 @@ class BaseCoder:
         """The part of encoding that no quality enters, which is most of its work."""
 
         def part(window: Window) -> Tensor:
-            x = pad(to_tensor(colour[scaled(window, STRIDE)], layout, self.device))
+            x = mirror(to_tensor(colour[scaled(window, STRIDE)], layout, self.device))
             return self.network.g_a.down(self.network.g_a.denoise(x))
 
         return map_tiles(part, *latent_size(layout), ANALYSIS_TILE, ANALYSIS_MARGIN)

@@ -15,7 +15,7 @@ from jicd.coding.paper_latents import LatentCoder
 from jicd.coding.paper_transforms import analyse, latent_size, synthesise, true_float32
 from jicd.container import Model
 from jicd.errors import JicdError
-from jicd.models.compact import pad
+from jicd.models.compact import mirror
 from jicd.models.paper import SIDE_STRIDE, Cheng2020, Cheng2020Shape, Paper, PaperShape
 from jicd.pixels import Pixels
 from jicd.rate_control import meet_size
@@ -31,7 +31,7 @@ class Cheng2020Module(Cheng2020):
     @torch.no_grad()
     def compress(self, x: Tensor) -> dict[str, Any]:
         """`strings` holds a list for each layer, with a payload for each picture."""
-        coder, latents = LatentCoder(self), self.g_a(pad(x, SIDE_STRIDE)).split(1)
+        coder, latents = LatentCoder(self), self.g_a(mirror(x, SIDE_STRIDE)).split(1)
         strings = [[coder.encode_base(y) for y in latents]]
         if len(self.layers()) > 1:
             strings.append(list(map(coder.encode_enhancement, latents, strings[0])))

@@ -29,12 +29,12 @@ def latent_size(height: int, width: int) -> tuple[int, int]:
 
 
 def analyse(g_a: nn.Module, colour: Pixels, layout: Layout) -> Tensor:
-    """y, of the picture with its last row and column repeated up to a multiple of 64."""
+    """y, of the picture mirrored at its last row and column up to a multiple of 64."""
     device = next(g_a.parameters()).device
 
     def compute(window: Window) -> Tensor:
         rows, columns = (
-            np.arange(part.start, part.stop).clip(max=length - 1)
+            np.pad(np.arange(length), (0, SIDE_STRIDE), "reflect")[part]
             for part, length in zip(scaled(window, LATENT_STRIDE), layout.shape[:2], strict=True)
         )
         y: Tensor = g_a(to_tensor(colour[np.ix_(rows, columns)], layout, device))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
@@ -23,10 +24,20 @@ class CompactShape:
     noise: NoiseShape = field(default_factory=NoiseShape)
 
 
-def pad(x: Tensor, multiple: int = MULTIPLE) -> Tensor:
+def pad(x: Tensor) -> Tensor:
     """Repeat the last row and column of (N, C, H, W) until both sides are multiples."""
-    rows, columns = -x.shape[2] % multiple, -x.shape[3] % multiple
+    rows, columns = -x.shape[2] % MULTIPLE, -x.shape[3] % MULTIPLE
     return F.pad(x, (0, columns, 0, rows), mode="replicate") if rows or columns else x
+
+
+def mirror(x: Tensor, multiple: int = MULTIPLE) -> Tensor:
+    """As `pad`, by reflection. Repeated noise would make streaks, which a denoiser keeps."""
+    if not (x.shape[2] % multiple or x.shape[3] % multiple):
+        return x
+    for axis in (2, 3):
+        places = np.pad(np.arange(x.shape[axis]), (0, -x.shape[axis] % multiple), "reflect")
+        x = x.index_select(axis, torch.from_numpy(places).to(x.device))
+    return x.contiguous(memory_format=torch.channels_last)
 
 
 class Compact(nn.Module):
@@ -51,7 +62,7 @@ class Compact(nn.Module):
         """As `forward` with a level for each picture, and with the encoder's own `estimate`."""
         height, width = x.shape[2:]
         g_a, g_s, rate = self.base.g_a, self.base.g_s, self.base.rate(level)
-        features = g_a.denoise(pad(x))
+        features = g_a.denoise(mirror(x))
         latent = g_a(g_a.down(features), rate)
         y, z = Rounding(latent, dithered), Rounding(self.base.side(latent, rate), dithered)
         x_hat = g_s(g_s.join(*self.base.latent(z, y, rate, (latent.shape[2], latent.shape[3]))))

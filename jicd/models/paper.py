@@ -17,7 +17,7 @@ import torch
 from torch import Tensor, nn
 
 from jicd.errors import JicdError
-from jicd.models.compact import pad
+from jicd.models.compact import mirror
 
 with warnings.catch_warnings(action="ignore", category=FutureWarning):  # From its dependencies.
     from compressai.layers import MaskedConv2d, ResidualBlock, ResidualBlockUpsample, subpel_conv3x3
@@ -143,7 +143,7 @@ class Cheng2020(CompressionModel):
     def forward(self, x: Tensor) -> dict[str, Any]:
         """Each layer's picture and `likelihoods`, under uniform noise, or rounded in evaluation."""
         height, width = x.shape[2:]
-        y = self.g_a(pad(x, SIDE_STRIDE)).float()
+        y = self.g_a(mirror(x, SIDE_STRIDE)).float()
         z = self.h_a(y).float()
         with _full_precision(x.device):
             z_hat, z_likelihoods = self.entropy_bottleneck(z)

@@ -89,6 +89,13 @@ def test_tiles_leave_no_seam(clean, noisy, psnr, monkeypatch):
     assert psnr(tiled_whole, noisy) > psnr(whole, noisy) - 0.3
 
 
+def test_noise_does_not_survive_at_a_padded_edge():
+    noisy = parse_noise("awgn:40")(np.full((100, 100, 3), 128, np.uint8), np.random.default_rng(0))
+    error = jicd.decode(jicd.encode(noisy)) - 128.0
+    assert error[-1].std() < 8
+    assert error[:, -1].std() < 8
+
+
 def test_a_picture_wider_than_a_tile_comes_back(clean, psnr):
     strip = np.tile(clean[:20], (1, 7, 1))
     assert psnr(jicd.decode(jicd.encode(strip, keep="noisy"))[:, 1000:], strip[:, 1000:]) > 33
