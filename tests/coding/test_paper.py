@@ -168,7 +168,7 @@ def test_tiled_transforms_give_what_whole_ones_do(network, monkeypatch, tile):
     monkeypatch.setattr(paper_transforms, "to_pixels", lambda x, _: x[0].permute(1, 2, 0).numpy())
     exact, layout = copy.deepcopy(network).double(), Layout(40, 370, 3, dtype="float64")
     pixels = np.random.default_rng(0).integers(0, 256, layout.shape, np.uint8)
-    y = exact.g_a(tensor(np.pad(pixels, [(0, 24), (0, 14), (0, 0)], "edge")).double())
+    y = exact.g_a(tensor(np.pad(pixels, [(0, 24), (0, 14), (0, 0)], "reflect")).double())
     assert (paper_transforms.analyse(exact.g_a, pixels, layout) - y).abs().max() < 1e-12
     whole = exact.g_s_noisy(y)[0, :, :40, :370].permute(1, 2, 0).numpy()
     assert np.abs(paper_transforms.synthesise(exact.g_s_noisy, y, layout) - whole).max() < 1e-13
