@@ -14,6 +14,13 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    if config.getoption("numprocesses"):
+        os.environ.setdefault(
+            "OMP_NUM_THREADS", "1"
+        )  # The workers inherit it, and share the cores.
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of test pictures that JICD_DATA names."""
