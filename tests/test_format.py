@@ -7,9 +7,14 @@ import struct
 import zlib
 
 import numpy as np
+import pytest
+import torch
 
 import jicd
 from jicd.coding.symbols import SymbolWriter
+from jicd.coding.trellis_streams import TrellisWriting
+from jicd.models.codebooks import NOISE, PICTURE
+from jicd.models.entropy import Prediction
 
 
 def chunks_of(data):
@@ -81,3 +86,56 @@ def test_the_page_is_enough_to_decode_the_symbols_of_every_table():
             halves = struct.pack("<HH", decoder.read(uniform), decoder.read(uniform))
             (found[place],) = struct.unpack("<i", halves)
         assert found == expected
+
+
+class PointDecoder:
+    """The range coder of docs/exact.md."""
+
+    def __init__(self, stream):
+        self.bytes = iter(stream + bytes(5))
+        self.low, self.range = int.from_bytes(bytes(itertools.islice(self.bytes, 6))), 2**48
+
+    def read(self, starts):
+        unit = self.range // starts[-1]
+        symbol = bisect.bisect_right(starts, self.low // unit) - 1
+        self.low -= unit * starts[symbol]
+        self.range = unit * (starts[symbol + 1] - starts[symbol])
+        while self.range < 2**40:
+            self.low, self.range = self.low << 8 | next(self.bytes), self.range << 8
+        return symbol
+
+
+def denoised_weights(log_scale, odd):
+    sigma = 0.11 + 2 ** (min(max(round(6 * (log_scale + 6)), 0), 88) / 6 - 6)
+    points = 2 * np.arange(1, 1024) - odd
+    return np.append(0.55 if odd else 1, 2 * (1 + (23 / 32 * points / sigma) ** 2 / 9) ** -5)
+
+
+def noisy_weights(log_scale, odd):
+    sigma = 2 ** (min(max(round(8 * (log_scale + 2.5)), 0), 88) / 8 - 2.5)
+    points = 2 * np.arange(1, 1024) - odd
+    return np.append(0.3 if odd else 1, 2 * np.exp(-((points / sigma) ** 2) / 2))
+
+
+@pytest.mark.parametrize(
+    ("codebook", "spacing", "weights_of"),
+    [(PICTURE, 23 / 32, denoised_weights), (NOISE, 1, noisy_weights)],
+)
+def test_the_page_is_enough_to_decode_the_points_of_every_table(codebook, spacing, weights_of):
+    rng = np.random.default_rng(0)
+    log_scales = torch.from_numpy(rng.uniform(-7, 10, (1, 1, 1, 2000)))
+    one = torch.ones_like(log_scales)
+    writing = TrellisWriting(2**log_scales * torch.tensor(rng.standard_t(3, 2000)), codebook)
+    expected = writing(Prediction(slice(0, 1), one, 0 * one, one, log_scales)).flatten().tolist()
+
+    decoder, state, found = PointDecoder(writing.to_bytes()), 0, []
+    for log_scale in log_scales.flatten().tolist():
+        weights = weights_of(log_scale, odd := state % 2)
+        counts = 1 + np.rint(2**24 * weights / weights.sum()).astype(int)
+        rank = decoder.read([0, *counts.cumsum().tolist()])
+        if rank == 1023:
+            rank = decoder.read(range(2**16 + 1)) + (decoder.read(range(2**14 + 1)) << 16)
+        found.append(rank and spacing * (2 * rank - odd) * (-1) ** decoder.read(range(3)))
+        state = state // 2 ^ 18 * odd ^ 4 * (rank % 2)
+    assert found == expected
+    assert next(decoder.bytes, None) is None

@@ -4,6 +4,8 @@ Only entropy coding is cut into tiles by the format. The analysis and the synthe
 tiles, to bound their memory, but with margins: the latent is one piece, and so has no seams.
 """
 
+from functools import partial
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -11,10 +13,10 @@ from torch import Tensor
 from jicd.codec import Layout
 from jicd.coding.integer import integer_twin, on_grid
 from jicd.coding.learned import to_pixels, to_tensor
-from jicd.coding.streams import Reading, Writing
-from jicd.coding.symbols import SymbolWriter
+from jicd.coding.streams import read_tile, write_tile
 from jicd.coding.tiles import Window, join_streams, map_tiles, scaled, split_streams, tiles
 from jicd.models.base_layer import BaseLayer, Rate
+from jicd.models.codebooks import PICTURE
 from jicd.models.compact import MULTIPLE, mirror
 from jicd.pixels import Pixels
 from jicd.quality import level_of
@@ -58,9 +60,8 @@ class BaseCoder:
         (height, width), streams = analysed.shape[2:], []
         for tile in tiles(height, width, CODING_TILE, self.network.g_a.reach):
             y = self.network.g_a(analysed[..., *tile.outer], rate)[..., *tile.crop]
-            z, writer = self.network.side(y, rate), SymbolWriter()
-            self.integer.latent(Writing(writer, z), Writing(writer, y), integer_rate, tile.size)
-            streams.append(writer.to_bytes())
+            model = partial(self.integer.latent, rate=integer_rate, size=tile.size)
+            streams.append(write_tile(model, self.network.side(y, rate), y, PICTURE))
         return join_streams(streams)
 
     @torch.inference_mode()
@@ -71,8 +72,8 @@ class BaseCoder:
         latent = torch.empty(1, height, width, rate.step.shape[1], device=self.device)
         latent = latent.permute(0, 3, 1, 2)
         for tile, stream in streams:
-            source = Reading(stream)
-            joined = g_s.join(*self.integer.latent(source, source, rate, tile.size))
+            model = partial(self.integer.latent, rate=rate, size=tile.size)
+            joined = g_s.join(*read_tile(model, stream, PICTURE))
             latent[..., *tile.inner] = on_grid(joined)  # Which float32 holds exactly.
 
         colour = np.empty((STRIDE * height, STRIDE * width, layout.channels), layout.dtype)

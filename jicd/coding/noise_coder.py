@@ -11,10 +11,10 @@ from torch import Tensor
 from jicd.codec import Layout
 from jicd.coding.integer import integer_twin
 from jicd.coding.learned import to_pixels, to_tensor
-from jicd.coding.streams import Reading, Writing
-from jicd.coding.symbols import SymbolWriter
+from jicd.coding.streams import read_tile, write_tile
 from jicd.coding.tiles import join_streams, split_streams, tiles
-from jicd.container import Reader, varint
+from jicd.container import Reader
+from jicd.models.codebooks import NOISE
 from jicd.models.compact import pad
 from jicd.models.noise_layer import NoiseLayer
 from jicd.pixels import Pixels
@@ -24,7 +24,6 @@ TILE = 1024
 OCTAVE = 1024
 """The payload's first field, its *fineness*, is −log₂ of the step in these parts of an octave."""
 COARSEST = -4 * OCTAVE
-_NAME = "its 'noisy' layer"
 
 
 class NoiseCoder:
@@ -40,7 +39,15 @@ class NoiseCoder:
         return pad(to_tensor(colour, layout, self.device))
 
     def encode(self, colour: Pixels, base: Pixels, layout: Layout, size: int) -> bytes:
-        """The payload that is nearest to `size` bytes."""
+        """The payload that is nearest to `size` bytes, or an empty one if that would do harm.
+
+        Too few bytes drive the step so high that the predicted means alone spoil the picture.
+        """
+        payload = self._meet_size(colour, base, layout, size)
+        harms = _error(self.decode(payload, base, layout), colour) > _error(base, colour)
+        return b"" if harms else payload
+
+    def _meet_size(self, colour: Pixels, base: Pixels, layout: Layout, size: int) -> bytes:
         finest = (layout.depth + 3) * OCTAVE  # An eighth of a level: next to nothing is lost.
         # White noise takes about 2 bpp at a step of 1.4σ, and each further 3 bpp halve the step.
         sample = np.s_[:: max(layout.height // 256, 1)]
@@ -70,35 +77,31 @@ class NoiseCoder:
     def _encode(
         self, colour: Pixels, base: Pixels, layout: Layout, fineness: int, cheap: int = 0
     ) -> bytes:
-        from jicd.coding.trellis_streams import TrellisWriting  # Numba takes a moment to import.
-
         log_step, streams = self._log_step(fineness), []
         for tile in tiles(layout.height, layout.width, TILE):
             x, given = (self._tensor(pixels[tile.inner], layout) for pixels in (colour, base))
-            y, writer = self.network.g_a(x, given, log_step.float()), SymbolWriter()
-            side, main = (
-                Writing(writer, self.network.side(y)),
-                TrellisWriting(y, cheap),
-            )
-            self.integer.latent(side, main, given.double(), log_step)
-            first = writer.to_bytes()
-            streams.append(varint(len(first)) + first + main.to_bytes())
+            y = self.network.g_a(x, given, log_step.float())
+            model = partial(self.integer.latent, base=given.double(), log_step=log_step)
+            streams.append(write_tile(model, self.network.side(y), y, NOISE, cheap))
         return struct.pack("<h", fineness) + join_streams(streams)
 
     @torch.inference_mode()
     def decode(self, payload: bytes, base: Pixels, layout: Layout) -> Pixels:
-        from jicd.coding.trellis_streams import TrellisReading
-
-        reader = Reader(payload, _NAME)
+        if not payload:
+            return base
+        reader = Reader(payload, "its 'noisy' layer")
         log_step = self._log_step(*reader.unpack("h"))
         streams = split_streams(reader.take(reader.remaining), layout.height, layout.width, TILE)
         colour = np.empty_like(base)
         for tile, stream in streams:
-            given, parts = self._tensor(base[tile.inner], layout).double(), Reader(stream, _NAME)
-            side = Reading(parts.take(parts.varint()))
-            main = TrellisReading(parts.take(parts.remaining))
-            y_hat, state = self.integer.latent(side, main, given, log_step)
-            main.check_used_up()
-            x_hat = self.integer.g_s(y_hat, state, given, log_step)
+            given = self._tensor(base[tile.inner], layout).double()
+            model = partial(self.integer.latent, base=given, log_step=log_step)
+            x_hat = self.integer.g_s(*read_tile(model, stream, NOISE), given, log_step)
             colour[tile.inner] = to_pixels(x_hat[..., : tile.size[0], : tile.size[1]], layout)
         return colour
+
+
+def _error(decoded: Pixels, colour: Pixels) -> int:
+    """Summed row by row, which takes no memory to speak of."""
+    rows = zip(decoded, colour, strict=True)
+    return sum(int(np.square(ours.astype(np.int64) - theirs).sum()) for ours, theirs in rows)

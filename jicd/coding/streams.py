@@ -1,4 +1,7 @@
-"""The two `Source`s of real files: one rounds a latent and writes it, and one reads it back."""
+"""The stream of one tile of a layer of `compact`: rounded side symbols, then trellis points."""
+
+from collections.abc import Callable
+from typing import TypeVar
 
 import torch
 from torch import Tensor
@@ -11,9 +14,38 @@ from jicd.coding.symbols import (
     SymbolReader,
     SymbolWriter,
 )
-from jicd.models.entropy import Prediction
+from jicd.coding.trellis_streams import TrellisReading, TrellisWriting
+from jicd.container import Reader, varint
+from jicd.models.codebooks import Codebook
+from jicd.models.entropy import Prediction, Source
 
 _LARGEST = 2**30
+
+T = TypeVar("T")
+
+
+def write_tile(
+    latent: Callable[[Source, Source], object],
+    z: Tensor,
+    y: Tensor,
+    codebook: Codebook,
+    cheap: int = 0,
+) -> bytes:
+    """`latent` runs a layer's entropy model, on sources of its side symbols and of its points."""
+    side, points = _Writing(z), TrellisWriting(y, codebook, cheap)
+    latent(side, points)
+    first = side.writer.to_bytes()
+    return varint(len(first)) + first + points.to_bytes()
+
+
+def read_tile(latent: Callable[[Source, Source], T], stream: bytes, codebook: Codebook) -> T:
+    """What `latent` gives, from the stream that `write_tile` made with it."""
+    parts = Reader(stream, "the stream of a tile")
+    side = _Reading(parts.take(parts.varint()))
+    points = TrellisReading(parts.take(parts.remaining), codebook)
+    decoded = latent(side, points)
+    points.check_used_up()
+    return decoded
 
 
 def _tables(prediction: Prediction) -> Indices:
@@ -21,9 +53,9 @@ def _tables(prediction: Prediction) -> Indices:
     return index.round_().clamp_(0, TABLES - 1).to(torch.uint8).cpu().numpy()
 
 
-class Writing:
-    def __init__(self, writer: SymbolWriter, latent: Tensor):
-        self.writer, self.latent = writer, latent
+class _Writing:
+    def __init__(self, latent: Tensor):
+        self.writer, self.latent = SymbolWriter(), latent
 
     def __call__(self, prediction: Prediction) -> Tensor:
         symbols = prediction.offset(self.latent).round()
@@ -32,7 +64,7 @@ class Writing:
         return symbols
 
 
-class Reading:
+class _Reading:
     def __init__(self, stream: bytes):
         self.reader = SymbolReader(stream)
 

@@ -13,8 +13,9 @@ from torch import Tensor
 from jicd.coding.exact import range_coder
 from jicd.coding.exact.fixed_point import OPTIONS, Array, Record, compiled
 from jicd.errors import JicdError
-from jicd.models import trellis
+from jicd.models.codebooks import Codebook
 from jicd.models.entropy import Prediction
+from jicd.models.trellis import NEXT_STATE, quantise
 
 _HALF_WORD = 1 << 16
 _MOST_BYTES = 8
@@ -22,8 +23,8 @@ _MOST_BYTES = 8
 
 
 @functools.cache
-def _cumulative() -> NDArray[np.int64]:
-    return np.pad(trellis.frequencies().cumsum(axis=2), [(0, 0), (0, 0), (1, 0)])
+def _cumulative(codebook: Codebook) -> NDArray[np.int64]:
+    return np.pad(codebook.frequencies.cumsum(axis=2), [(0, 0), (0, 0), (1, 0)])
 
 
 @compiled
@@ -83,19 +84,20 @@ def _finish(coders: Array, stream: Array) -> None:
 
 
 class TrellisWriting:
-    def __init__(self, latent: Tensor, cheap: int = 0):
+    def __init__(self, latent: Tensor, codebook: Codebook, cheap: int = 0):
         """The last `cheap` points of the stream take more bits than they are worth."""
-        self.latent, self.cheap, self._unwritten = latent, cheap, latent.numel()
+        self.latent, self.codebook = latent, codebook
+        self.cheap, self._unwritten = cheap, latent.numel()
         self._coder = np.zeros(1, range_coder.CODER)
         self._stream = np.empty(_MOST_BYTES * (latent.numel() + 1), np.uint8)
 
     def __call__(self, prediction: Prediction) -> Tensor:
-        tables = trellis.tables_of(prediction)
+        codebook, tables = self.codebook, self.codebook.tables(prediction)
         self._unwritten -= len(tables)
         cheap = max(self.cheap - self._unwritten, 0)
-        points, _ = trellis.quantise(prediction.offset(self.latent), prediction, cheap)
-        _code(self._coder, self._stream, points, tables, _cumulative(), trellis.NEXT_STATE, False)
-        return prediction.placed(points)
+        points, _ = quantise(prediction.offset(self.latent), prediction, codebook, cheap)
+        _code(self._coder, self._stream, points, tables, _cumulative(codebook), NEXT_STATE, False)
+        return codebook.spacing * prediction.placed(points)
 
     def to_bytes(self) -> bytes:
         _finish(self._coder, self._stream)
@@ -103,15 +105,16 @@ class TrellisWriting:
 
 
 class TrellisReading:
-    def __init__(self, stream: bytes):
+    def __init__(self, stream: bytes, codebook: Codebook):
+        self.codebook = codebook
         self._coder = np.zeros(1, range_coder.CODER)
         self._stream = np.frombuffer(stream, np.uint8).copy()
 
     def __call__(self, prediction: Prediction) -> Tensor:
-        tables = trellis.tables_of(prediction)
+        codebook, tables = self.codebook, self.codebook.tables(prediction)
         points = np.zeros(len(tables), np.int32)
-        _code(self._coder, self._stream, points, tables, _cumulative(), trellis.NEXT_STATE, True)
-        return prediction.placed(points)
+        _code(self._coder, self._stream, points, tables, _cumulative(codebook), NEXT_STATE, True)
+        return codebook.spacing * prediction.placed(points)
 
     def check_used_up(self) -> None:
         if self._coder["position"][0] != len(self._stream) + range_coder.READ_AHEAD:

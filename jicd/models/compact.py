@@ -9,6 +9,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from jicd.models.base_layer import BaseLayer, BaseShape
+from jicd.models.codebooks import NOISE, PICTURE
 from jicd.models.entropy import Rounding
 from jicd.models.noise_layer import NoiseLayer, NoiseShape
 from jicd.models.trellis import TrellisRounding
@@ -64,7 +65,8 @@ class Compact(nn.Module):
         g_a, g_s, rate = self.base.g_a, self.base.g_s, self.base.rate(level)
         features = g_a.denoise(mirror(x))
         latent = g_a(g_a.down(features), rate)
-        y, z = Rounding(latent, dithered), Rounding(self.base.side(latent, rate), dithered)
+        y = Rounding(latent, dithered) if dithered else TrellisRounding(latent, PICTURE)
+        z = Rounding(self.base.side(latent, rate), dithered)
         x_hat = g_s(g_s.join(*self.base.latent(z, y, rate, (latent.shape[2], latent.shape[3]))))
         return {
             "x_hat": x_hat[..., :height, :width],
@@ -77,7 +79,7 @@ class Compact(nn.Module):
         height, width = x.shape[2:]
         x, base, log_step = pad(x), pad(base), log_step.view(-1, 1, 1, 1)
         latent = self.noise.g_a(x, base, log_step)
-        y, z = TrellisRounding(latent), Rounding(self.noise.side(latent), self.training)
+        y, z = TrellisRounding(latent, NOISE), Rounding(self.noise.side(latent), self.training)
         x_hat = self.noise.g_s(*self.noise.latent(z, y, base, log_step), base, log_step)
         return {
             "x_hat": x_hat[..., :height, :width],

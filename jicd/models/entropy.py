@@ -74,8 +74,8 @@ class Rounding:
     """The `Source` that quantises a latent, and keeps what is needed to count its bits.
 
     If `dithered`, gradients pass straight through the rounding, and bits are counted under uniform
-    noise: that is how an analysis learns. Otherwise the bits are those of a file, and the symbols
-    are constants, so a mean learns both from what its symbols cost and from the error it leaves.
+    noise: that is how an analysis learns. Otherwise the bits are those of the rounded symbols,
+    which are constants, so a mean learns both from what they cost and from the error it leaves.
     """
 
     def __init__(self, latent: Tensor, dithered: bool):

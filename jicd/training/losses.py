@@ -12,8 +12,8 @@ import torch
 from torch import Tensor, nn
 
 from jicd.models.base_layer import TRAINED_LEVELS
+from jicd.models.codebooks import NOISE
 from jicd.models.noise_layer import TRAINED_LOG_STEPS
-from jicd.models.trellis import ERROR_PER_BIT
 from jicd.quality import DEFAULT_LAMBDA
 from jicd.training.crops import Example
 
@@ -109,7 +109,7 @@ class NoiseLayerLoss(Loss):
         coded = network.forward_noise(noisy, base, log_step)
         rate = bits_per_pixel(coded["likelihoods"], noisy)
         error = squared_error(coded["x_hat"], noisy)
-        weight = 3 / ERROR_PER_BIT / (255 * 2**log_step) ** 2
+        weight = 3 / NOISE.error_per_bit / (255 * 2**log_step) ** 2
         figures = {"bpp": rate.mean(), "psnr": psnr(error)}
         return Outcome((rate + weight * error).mean(), figures, [base, coded["x_hat"]])
 

@@ -67,6 +67,16 @@ def test_extreme_pictures_decode_to_what_the_network_makes_of_them(model, name):
     assert np.mean((whole - pixels) ** 2) <= np.mean((base - pixels) ** 2) + 0.1
 
 
+@pytest.mark.parametrize("side", [1, 2, 5, 12, 40])
+@pytest.mark.parametrize("shade", [10, 170])
+def test_the_noisy_layer_is_never_further_from_the_input_than_the_base(side, shade):
+    flat = np.full((side, side, 3), shade, np.uint8)
+    for pixels in (flat, parse_noise("awgn:3")(flat, np.random.default_rng(0))):
+        data = jicd.encode(pixels, keep="noisy")
+        base, whole = (jicd.decode(data, layer).astype(int) for layer in ("denoised", "noisy"))
+        assert np.square(whole - pixels).sum() <= np.square(base - pixels).sum()
+
+
 def test_the_synthesis_gives_the_same_pixels_in_tiles(noisy, monkeypatch):
     data = jicd.encode(noisy)
     whole = jicd.decode(data)

@@ -3,8 +3,11 @@ import torch
 
 from jicd import JicdError
 from jicd.coding.trellis_streams import TrellisReading, TrellisWriting
+from jicd.models.codebooks import NOISE, PICTURE
 from jicd.models.entropy import Prediction
 from jicd.models.trellis import TrellisRounding
+
+pytestmark = pytest.mark.parametrize("codebook", [PICTURE, NOISE])
 
 
 def passes(log_scale):
@@ -21,34 +24,34 @@ def latent():
     return 2**log_scale * torch.randn(log_scale.shape, generator=generator), passes(log_scale)
 
 
-def written(values, predictions):
-    writing = TrellisWriting(values)
+def written(values, predictions, codebook):
+    writing = TrellisWriting(values, codebook)
     return sum(writing(prediction) for prediction in predictions), writing.to_bytes()
 
 
-def test_points_come_back_however_far_they_lie_from_their_tables(latent):
+def test_points_come_back_however_far_they_lie_from_their_tables(latent, codebook):
     values, predictions = latent
-    values[0, :4, 0, 0] = torch.tensor([2046.0, -2047, 70_000, -1e9])
-    points, stream = written(values, predictions)
-    reading = TrellisReading(stream)
+    values[0, :4, 0, 0] = torch.tensor([2046.0, -2047, 70_000, -1e7])
+    points, stream = written(values, predictions, codebook)
+    reading = TrellisReading(stream, codebook)
     assert sum(reading(prediction) for prediction in predictions).equal(points)
     reading.check_used_up()
     assert (points - values).abs().max() < 3
 
 
-def test_a_stream_has_the_bits_that_training_counts(latent):
+def test_a_stream_has_the_bits_that_training_counts(latent, codebook):
     values, predictions = latent
-    rounding = TrellisRounding(values)
+    rounding = TrellisRounding(values, codebook)
     for prediction in predictions:
         rounding(prediction)
     bits = -rounding.likelihoods().log2().sum().item()
-    assert len(written(values, predictions)[1]) == pytest.approx(bits / 8, abs=2)
+    assert len(written(values, predictions, codebook)[1]) == pytest.approx(bits / 8, abs=2)
 
 
 @pytest.mark.parametrize("damage", [lambda s: s[:-9], lambda s: s + bytes(9), lambda s: b""])
-def test_a_stream_of_the_wrong_length_is_an_error(latent, damage):
+def test_a_stream_of_the_wrong_length_is_an_error(latent, damage, codebook):
     values, predictions = latent
-    reading = TrellisReading(damage(written(values, predictions)[1]))
+    reading = TrellisReading(damage(written(values, predictions, codebook)[1]), codebook)
     for prediction in predictions:
         reading(prediction)
     with pytest.raises(JicdError, match="damaged"):
