@@ -15,7 +15,7 @@ from jicd.errors import JicdError
 CONFIGS = Path(__file__).parent.parent / "configs"
 STAGES = {
     "base": ("compact.yaml",),
-    "hard": ("compact.yaml", "compact-hard.yaml"),
+    "trellis": ("compact.yaml", "compact-trellis.yaml"),
     "compact": ("compact-noise.yaml",),
 }
 SMALL_BATCHES = {1946: 8, 5029: 16}

@@ -40,7 +40,8 @@ def quantise(
 class TrellisRounding:
     """The `Source` that quantises a latent along the trellis, and counts the bits of a file.
 
-    The symbols are constants, and the gradient of their bits is that of `Codebook.smooth_bits`.
+    The gradient of the bits is that of `Codebook.smooth_bits`. A latent that is learned gets its
+    gradient straight through the quantiser; for any other, the symbols are constants.
     """
 
     def __init__(self, latent: Tensor, codebook: Codebook):
@@ -58,7 +59,8 @@ class TrellisRounding:
             bits = bits + (smooth - smooth.detach())
         start = prediction.channels.start
         self._groups[start] = self._groups.get(start, 0) + prediction.mask * bits
-        return self.codebook.spacing * points
+        symbols = self.codebook.spacing * points
+        return symbols + (offset - offset.detach()) if self.latent.requires_grad else symbols
 
     def likelihoods(self) -> Tensor:
         return torch.exp2(-torch.cat(list(self._groups.values()), dim=1))

@@ -59,20 +59,20 @@ def _between(ends: tuple[float, float], draw: Tensor) -> Tensor:
 
 
 class BaseLayerLoss(Loss):
-    def __init__(self, side_weight: float = 0.3, side_steps: int = 20000, hard: bool = False):
+    def __init__(self, side_weight: float = 0.3, side_steps: int = 20000, trellis: bool = False):
         """(R + λ·D) / √λ for the base layer of `compact`, with a λ for each crop.
 
         Args:
             side_weight: The weight of the error of the encoder's own estimate, relative to D.
             side_steps: The steps over which that weight fades to a tenth.
-            hard: Count the bits of rounded symbols, as a file does. That gives the encoder no
-                gradient, so it is frozen, and the entropy model and the synthesis adapt.
+            trellis: Quantise as a file does, and not by plain rounding. The search runs on the CPU
+                and would hold a GPU up, so this is for a short last stage.
         """
-        self.side_weight, self.side_steps, self.hard = side_weight, side_steps, hard
+        self.side_weight, self.side_steps, self.trellis = side_weight, side_steps, trellis
 
     def __call__(self, network: Any, batch: Example, step: Tensor) -> Outcome:
         level = _between(TRAINED_LEVELS, batch["draw"])
-        coded = network.forward_base(batch["noisy"], level, network.training and not self.hard)
+        coded = network.forward_base(batch["noisy"], level, network.training and not self.trellis)
         rate = bits_per_pixel(coded["likelihoods"], batch["noisy"])
         error = squared_error(coded["x_hat"], batch["clean"])
         side_error = squared_error(coded["estimate"], batch["clean"])
@@ -86,10 +86,7 @@ class BaseLayerLoss(Loss):
         return Outcome(loss.mean(), figures, [coded["x_hat"]])
 
     def trained(self, network: Any) -> Iterator[nn.Parameter]:
-        encoder = ("g_a.", "hyperprior.h_a.", "log_step")
-        for name, parameter in network.base.named_parameters():
-            if not (self.hard and name.startswith(encoder)):
-                yield parameter
+        yield from network.base.parameters()
 
 
 class NoiseLayerLoss(Loss):

@@ -38,9 +38,7 @@ def test_each_stage_moves_its_own_parameters_and_together_they_move_all(batch):
     base = moved_by(BaseLayerLoss(), network, batch)
     assert base == {name for name in names if name.startswith("base.")}
     assert moved_by(NoiseLayerLoss(), network, batch) == names - base
-    hard = moved_by(BaseLayerLoss(hard=True), network, batch)
-    assert any(".g_s." in name for name in hard)
-    assert not any(".g_a." in name for name in hard)
+    assert moved_by(BaseLayerLoss(trellis=True), network, batch) == base
 
 
 @pytest.mark.parametrize("loss", [BaseLayerLoss(), NoiseLayerLoss()])
