@@ -23,4 +23,4 @@ experiments:
   - title: Camera noise
     data: $JICD_DATA/real-noise
     noise: paired
-    quality: {avif: [3, 4, 5, 6, 7, 8, 8.4]}
+    quality: {avif: [3, 4, 5, 6, 7, 8, 8.4, 8.6]}
