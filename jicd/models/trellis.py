@@ -30,8 +30,8 @@ def quantise(
     """
     from jicd.models.viterbi import cheapest_path  # Numba takes a moment to import.
 
-    values = prediction.listed(offset).detach().float().nan_to_num() / codebook.spacing
-    values = values.clamp(-(2**30), 2**30).cpu().numpy()
+    spacings = prediction.listed(offset).detach().float().nan_to_num() / codebook.spacing
+    values = spacings.clamp(-(2**30), 2**30).cpu().numpy()
     prices = np.full(len(values), codebook.error_per_bit)
     prices[::-1][:cheap] /= 16
     return cheapest_path(values, codebook.tables(prediction), codebook.bits, NEXT_STATE, prices)
