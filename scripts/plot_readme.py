@@ -1,4 +1,4 @@
-"""Draw the README's plot: `compact` beside `ffdnet+avif`, on the odd Kodak crops at σ = 25.
+"""Draw the README's plot: `compact` beside both cascades, on the odd Kodak crops at σ = 25.
 
     scripts/run python scripts/plot_readme.py $JICD_DATA/kodak24 --cache runs/cache
 
@@ -21,7 +21,7 @@ from jicd.evaluation.workers import workers
 from jicd.files import write_bytes
 
 PLOT = Path(__file__).parent.parent / "docs" / "figures" / "rate-distortion.svg"
-CHOICES = Choices(codec=("compact", "ffdnet+avif", "ffdnet"), anchor="ffdnet+avif")
+CHOICES = Choices(codec=("compact", "ffdnet+avif", "avif+ffdnet", "ffdnet"), anchor="ffdnet+avif")
 
 
 def main() -> None:
