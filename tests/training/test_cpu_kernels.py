@@ -1,0 +1,66 @@
+import importlib
+import shutil
+from pathlib import Path
+
+import pytest
+import torch
+from torch import nn
+
+from jicd import JicdError
+from jicd.models.blocks import Block
+
+pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="the kernels need gcc")
+
+
+@pytest.fixture
+def cpu_kernels(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    monkeypatch.setenv("CC", "gcc")
+    return importlib.import_module("cpu_kernels")
+
+
+def output_and_gradients(layer, x):
+    y = layer(x)
+    pull = torch.randn(y.shape, generator=torch.Generator().manual_seed(1))
+    return y, *torch.autograd.grad(y, [x, *layer.parameters()], pull)
+
+
+LAYERS = {
+    "1x1": lambda: nn.Conv2d(32, 48, 1),
+    "1x1 without a bias": lambda: nn.Conv2d(32, 16, 1, bias=False),
+    "3x3": lambda: nn.Conv2d(32, 16, 3, padding=1),
+    "block": lambda: Block(32, 16),
+}
+
+
+@pytest.mark.parametrize("size", [(1, 1, 1), (2, 5, 7), (3, 18, 21)])
+@pytest.mark.parametrize("name", LAYERS)
+def test_a_layer_gives_what_pytorch_gives(cpu_kernels, name, size):
+    torch.manual_seed(0)
+    layer, x = LAYERS[name](), (4 * torch.randn(size[0], 32, *size[1:])).requires_grad_()
+    expected = output_and_gradients(layer, x)
+    with cpu_kernels.kernels():
+        found = output_and_gradients(layer, x)
+    assert type(found[0].grad_fn) is not type(expected[0].grad_fn)
+    for ours, theirs in zip(found, expected, strict=True):
+        assert (ours - theirs).norm() <= 1e-4 * theirs.norm()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"out_channels": 8}, {"stride": 2}, {"groups": 2}, {"padding_mode": "reflect"}],
+    ids=str,
+)
+def test_other_layers_are_left_to_pytorch(cpu_kernels, settings):
+    layer = nn.Conv2d(32, **{"out_channels": 16, "kernel_size": 3, "padding": 1} | settings)
+    x = torch.randn(1, 32, 6, 6)
+    expected = layer(x)
+    with cpu_kernels.kernels():
+        assert torch.equal(layer(x), expected)
+
+
+def test_a_missing_compiler_is_named(cpu_kernels, monkeypatch):
+    monkeypatch.setenv("CC", "no-such-cc")
+    cpu_kernels._library.cache_clear()
+    with pytest.raises(JicdError, match="no-such-cc could not compile"), cpu_kernels.kernels():
+        pass
