@@ -65,6 +65,12 @@ class CodecTraining(LightningModule):
         """Whether the run has reached its last step or epoch, as opposed to being stopped."""
         self._seed = torch.initial_seed()
 
+    def setup(self, stage: str) -> None:
+        if self.trainer.world_size > 1 and self.optimisation.method == "soap":
+            # Sharing SOAP flattens the weights. DDP must find them in that order from its start.
+            for parameter in self.parameters():
+                parameter.data = parameter.data.clone(memory_format=torch.contiguous_format)
+
     def training_step(self, batch: Example, batch_idx: int) -> Tensor:
         # Quantisation noise depends on the step and the rank alone, so a resumed run repeats it.
         torch.manual_seed(hash((self._seed, self.global_step, batch_idx, self.global_rank)))
@@ -90,7 +96,7 @@ class CodecTraining(LightningModule):
         return torch.tensor(float(self.global_step), device=self.device)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return self.optimisation.optimiser(self.loss.trained(self.network))
+        return self.optimisation.optimiser(self.loss.trained(self.network), self.trainer.world_size)
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         """Set the rate, clip the gradients, and drop them if any is not finite.

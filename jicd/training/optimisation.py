@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, cast
 
 import torch
 from pytorch_optimizer import SOAP
 from torch import nn
+from torch.optim import Optimizer
 
 from jicd.errors import JicdError
 
@@ -87,7 +88,8 @@ class Optimisation:
             share *= min(max((end - step) / max(end - start, 1), 0.0), 1.0)
         return self.rate * share
 
-    def optimiser(self, parameters: Iterable[nn.Parameter]) -> torch.optim.Optimizer:
+    def optimiser(self, parameters: Iterable[nn.Parameter], processes: int = 1) -> Optimizer:
+        """SOAP's step is costly, so several `processes` each take a share of the parameters."""
         parameters = list(parameters)
         groups = [
             {"params": [p for p in parameters if p.ndim > 1], "weight_decay": self.weight_decay},
@@ -95,5 +97,9 @@ class Optimisation:
         ]
         if self.method == "adam":
             return torch.optim.AdamW(groups, self.rate, self.betas)
-        soap: torch.optim.Optimizer = SOAP(groups, self.rate, self.betas, precondition_frequency=30)
-        return soap
+        soap: dict[str, Any] = {"lr": self.rate, "betas": self.betas, "precondition_frequency": 30}
+        if processes > 1:
+            from torch.distributed.optim import ZeroRedundancyOptimizer
+
+            return ZeroRedundancyOptimizer(groups, SOAP, parameters_as_bucket_view=True, **soap)
+        return cast(Optimizer, SOAP(groups, **soap))

@@ -129,20 +129,36 @@ class Witness(Callback):
 """
 
 
-def test_two_processes_end_with_the_same_weights_from_different_batches(configs, tmp_path):
-    """A SIGTERM to the second alone ends both."""
-    (tmp_path / "witness.py").write_text(WITNESS)
-    command = [sys.executable, "-m", "jicd", "train", "fit", "--config", "paper.yaml"]
-    command += ["--trainer.devices=2", "--trainer.callbacks=[witness.Witness]"]
+def in_two_processes(folder, *arguments):
     ended = subprocess.run(
-        [*command, "--trainer.max_steps=9"],
-        cwd=tmp_path,
+        [sys.executable, "-m", "jicd", "train", "fit", "--trainer.devices=2", *arguments],
+        cwd=folder,
         env=os.environ | {"OMP_NUM_THREADS": "1"},
         capture_output=True,
         text=True,
         timeout=900,
     )
     assert (ended.returncode, ended.stderr) == (0, "")
+    return ended
+
+
+def test_processes_that_share_soap_resume_exactly(configs, tmp_path):
+    for run, steps in (("whole", 4), ("broken", 2), ("broken", 4)):
+        place = f"--trainer.default_root_dir={run}"
+        limits = (f"--trainer.max_steps={steps}", "--trainer.limit_val_batches=0")
+        in_two_processes(tmp_path, "--config=compact.yaml", place, "--resume", *limits)
+    whole, broken = (
+        torch.load(tmp_path / run / "last.ckpt", weights_only=True) for run in ("whole", "broken")
+    )
+    torch.testing.assert_close(broken["state_dict"], whole["state_dict"], rtol=0, atol=0)
+    assert len(whole["optimizer_states"][0]["state"]) == whole["jicd"]["number of trained tensors"]
+
+
+def test_two_processes_end_with_the_same_weights_from_different_batches(configs, tmp_path):
+    """A SIGTERM to the second alone ends both."""
+    (tmp_path / "witness.py").write_text(WITNESS)
+    watched = ("--trainer.callbacks=[witness.Witness]", "--trainer.max_steps=9")
+    ended = in_two_processes(tmp_path, "--config=paper.yaml", *watched)
     assert "Tip" not in ended.stdout
     (first, its_batches), (second, other_batches) = (
         torch.load(tmp_path / f"rank{rank}.pt", weights_only=True) for rank in (0, 1)
