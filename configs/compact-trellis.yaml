@@ -2,8 +2,8 @@
 model:
   loss:
     class_path: jicd.training.losses.BaseLayerLoss
-    init_args: {trellis: true, side_weight: 0.3}
-  optimisation: {rate: 2.5e-4, warm_up: 10, decay: [80, 400]}
+    init_args: {trellis: true}
+  optimisation: {rate: 1.5e-4, warm_up: 10, decay: [80, 400]}
 data:
   crop: 192
   batch_size: 8

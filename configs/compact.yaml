@@ -2,16 +2,14 @@
 seed_everything: 0
 model:
   architecture: compact
-  loss:
-    class_path: jicd.training.losses.BaseLayerLoss
-    init_args: {side_weight: 0.5, side_steps: 20000}
+  loss: jicd.training.losses.BaseLayerLoss
   optimisation:
     method: soap
     rate: 1.5e-3
     betas: [0.95, 0.99]
     weight_decay: 0.01
     warm_up: 30
-    decay: [5100, 7000]
+    decay: [10200, 13750]
 data:
   crop: 128
   batch_size: 24
@@ -28,7 +26,7 @@ data:
   validation_noise: [awgn:15, awgn:25, awgn:50, practical, camera:6, none]
 trainer:
   default_root_dir: runs/compact
-  max_steps: 7000
+  max_steps: 13250
   log_every_n_steps: 25
   callbacks:
     - class_path: lightning.pytorch.callbacks.EMAWeightAveraging

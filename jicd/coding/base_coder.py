@@ -50,7 +50,7 @@ class BaseCoder:
 
         def part(window: Window) -> Tensor:
             x = mirror(to_tensor(colour[scaled(window, STRIDE)], layout, self.device))
-            return self.network.g_a.down(self.network.g_a.denoise(x))
+            return self.network.g_a.down(self.network.g_a.denoiser.twice(x))
 
         return map_tiles(part, *latent_size(layout), ANALYSIS_TILE, ANALYSIS_MARGIN)
 

@@ -1,6 +1,6 @@
 """The base layer of `compact`: a noisy picture in, a small latent, the clean picture out.
 
-    x ─ shrinkage ─ g_a ─ y ─────────────┐
+    x ─ denoiser ── g_a ─ y ─────────────┐
                           └ h_a ─ z ─ h_s ─ context ─ ŷ ─ g_s ─ x̂
 
 One set of weights serves every quality, through a quantisation step for each channel.
@@ -14,9 +14,10 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from jicd.models.bases import feature_scales, regrouping
-from jicd.models.blocks import LEAK, Conv, FromBands, ToBands, Up, blocks, channels, exp2
+from jicd.models.blocks import LEAK, Conv, FromBands, Up, blocks, channels, exp2
+from jicd.models.denoiser import Denoiser
 from jicd.models.entropy import CHECKERBOARD, QUARTERS, Context, Hyperprior, Source
-from jicd.models.shrinkage import BANDS, Shrinkage
+from jicd.models.shrinkage import BANDS
 from jicd.quality import DEFAULT_LAMBDA, LEVELS
 
 TRAINED_LEVELS = (LEVELS[0] - 0.6, LEVELS[-1] + 0.2)
@@ -27,16 +28,17 @@ TRAINED_LEVELS = (LEVELS[0] - 0.6, LEVELS[-1] + 0.2)
 class BaseShape:
     """Widths in channels, and depths in blocks. *Fine* is 1/4 resolution; the latent is at 1/8."""
 
-    gate_widths: tuple[int, int, int] = (64, 96, 96)
+    denoiser_widths: tuple[int, int, int] = (64, 96, 96)
+    """At 1/4, 1/8 and 1/16, as are the depths of its two U-Nets."""
     gate_depths: tuple[int, int, int] = (1, 1, 2)
-    fine: int = 64
-    analysis_depths: tuple[int, int] = (2, 2)
-    """At 1/4, and at 1/8."""
+    correction_depths: tuple[int, int, int] = (1, 1, 3)
+    analysis_depth: int = 2
     groups: tuple[int, int, int] = (8, 24, 64)
     """The latent's channels, in the order of coding."""
     side: int = 32
     state: int = 96
     context_hidden: int = 48
+    fine: int = 64
     synthesis_depths: tuple[int, int] = (2, 2)
     """At 1/8, and at 1/4."""
 
@@ -75,31 +77,17 @@ class Analysis(nn.Module):
 
     def __init__(self, shape: BaseShape):
         super().__init__()
-        self.to_bands, self.from_bands = ToBands(4), FromBands(4)
-        self.shrinkage = Shrinkage(shape.gate_widths, shape.gate_depths)
-        self.merge = Conv(2 * BANDS + shape.gate_widths[0], shape.fine, gain=0.3)
-        self.fine = blocks(shape.fine, shape.analysis_depths[0])
-        self.down = Conv(shape.fine, shape.latent, 4, 2, gain=0.02)
-        self.coarse = blocks(shape.latent, shape.analysis_depths[1])
+        self.denoiser = Denoiser(shape.denoiser_widths, shape.gate_depths, shape.correction_depths)
+        self.down = Conv(shape.denoiser_widths[0], shape.latent, 4, 2, gain=0.02)
+        self.coarse = blocks(shape.latent, shape.analysis_depth)
         self.dead_zones = nn.ModuleList(DeadZone(shape.latent, 48) for _ in self.coarse)
         self.reach = 2 * len(self.coarse)
         """How many places of the latent `forward` looks to each side."""
         with torch.no_grad():
-            self.merge.weight[:BANDS] = torch.eye(BANDS, self.merge.in_channels)[..., None, None]
             self.down.weight[:, :BANDS] = F.pad(regrouping()[: shape.latent], (1, 1, 1, 1))
 
-    def denoise(self, x: Tensor) -> Tensor:
-        """Features at 1/4 resolution. No quality enters, so a search for a rate runs this once."""
-        bands = self.to_bands(x - 0.5)
-        cleaner, features = self.shrinkage(bands)
-        return self.fine(self.merge(torch.cat([cleaner, bands - cleaner, features], dim=1)))
-
-    def estimate(self, features: Tensor) -> Tensor:
-        """The clean picture as the encoder sees it. Training asks this to be right, too."""
-        return self.from_bands(features[:, :BANDS]) + 0.5
-
     def forward(self, y: Tensor, rate: Rate) -> Tensor:
-        """Fit `down(features)` to a quality."""
+        """Fit `down(denoiser(x))` to a quality. A search for a rate repeats only this."""
         for dead_zone, block in zip(self.dead_zones, self.coarse, strict=True):
             y = block(dead_zone(y, rate))
         return y

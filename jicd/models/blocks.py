@@ -66,8 +66,8 @@ class Block(nn.Module):
             self.out.weight.mul_(0.1)
 
     def forward(self, x: Tensor) -> Tensor:
-        hidden = F.leaky_relu(self.spatial(x), LEAK)
-        return x + self.out(self.value(hidden) * F.hardtanh(self.gate(hidden), -2, 2))
+        hidden = F.leaky_relu_(self.spatial(x), LEAK)
+        return x + self.out(self.value(hidden) * F.hardtanh_(self.gate(hidden), -2, 2))
 
 
 def blocks(width: int, count: int) -> nn.Sequential:
@@ -97,6 +97,29 @@ class Up(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         return depth_to_space(self.conv(x), 2)
+
+
+class UNet(nn.Module):
+    """Blocks at three resolutions, each half the one before. All of it is residual."""
+
+    def __init__(self, widths: tuple[int, int, int], depths: tuple[int, int, int], gain: float):
+        """`gain` scales what the lower resolutions add at first."""
+        super().__init__()
+        fine, middle, coarse = widths
+        self.fine_in, self.fine_out = blocks(fine, depths[0]), blocks(fine, depths[0])
+        self.middle_in, self.middle_out = blocks(middle, depths[1]), blocks(middle, depths[1])
+        self.coarse = blocks(coarse, depths[2])
+        self.to_middle, self.to_coarse = Conv(fine, middle, 2, 2), Conv(middle, coarse, 2, 2)
+        self.from_coarse = Up(coarse, middle, gain=0.5)
+        self.from_middle = Up(middle, fine, gain=gain)
+
+    def forward(self, x: Tensor, hint: Tensor | float = 0.0) -> Tensor:
+        """`hint` is added at the lowest resolution."""
+        fine = self.fine_in(x)
+        middle = self.middle_in(self.to_middle(fine))
+        coarse = self.coarse(self.to_coarse(middle) + hint)
+        middle = self.middle_out(middle + self.from_coarse(coarse))
+        return self.fine_out(fine + self.from_middle(middle))
 
 
 class _Fixed(Conv):

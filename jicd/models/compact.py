@@ -62,18 +62,19 @@ class Compact(nn.Module):
     def forward_base(self, x: Tensor, level: Tensor, dithered: bool) -> dict[str, Any]:
         """As `forward` with a level for each picture, and with the encoder's own `estimate`.
 
-        If `dithered`, plain rounding stands in for the trellis, whose search needs the CPU.
+        If `dithered`, plain rounding stands in for the trellis, whose search needs the CPU, and the
+        denoiser runs only once.
         """
         height, width = x.shape[2:]
         g_a, g_s, rate = self.base.g_a, self.base.g_s, self.base.rate(level)
-        features = g_a.denoise(mirror(x))
+        features = (g_a.denoiser if dithered else g_a.denoiser.twice)(mirror(x))
         latent = g_a(g_a.down(features), rate)
         y = Rounding(latent, dithered) if dithered else TrellisRounding(latent, PICTURE)
         z = Rounding(self.base.side(latent, rate), self.training)
         x_hat = g_s(g_s.join(*self.base.latent(z, y, rate, (latent.shape[2], latent.shape[3]))))
         return {
             "x_hat": x_hat[..., :height, :width],
-            "estimate": g_a.estimate(features)[..., :height, :width],
+            "estimate": g_a.denoiser.estimate(features)[..., :height, :width],
             "likelihoods": {"y": y.likelihoods(), "z": z.likelihoods()},
         }
 

@@ -9,7 +9,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from jicd.models.bases import dct_basis, feature_scales, regrouping
-from jicd.models.blocks import Block, Conv, Up, blocks, channels, sine_window
+from jicd.models.blocks import Block, Conv, UNet, channels, sine_window
 
 BANDS = 48
 """Coefficients of a 4×4 RGB patch: the picture at a quarter of its resolution."""
@@ -51,7 +51,7 @@ class Shrinkage(nn.Module):
     def __init__(self, widths: tuple[int, int, int], depths: tuple[int, int, int]):
         """`widths` and `depths` are those of the gate's U-Net at 1/4, 1/8 and 1/16."""
         super().__init__()
-        fine, middle, coarse = widths
+        fine, _, coarse = widths
         self.analyse = Conv(BANDS, PATCH_BANDS, 2)
         self.overlap_add = nn.Parameter(_overlap_add_weights())
         with torch.no_grad():
@@ -62,12 +62,7 @@ class Shrinkage(nn.Module):
         self.read_ratio = Conv(PATCH_BANDS, fine)
         self.read_bands = Conv(BANDS, fine, 2, gain=0.5)
         self.read_bands.padding = (0, 0)
-        self.fine_in, self.fine_out = blocks(fine, depths[0]), blocks(fine, depths[0])
-        self.middle_in, self.middle_out = blocks(middle, depths[1]), blocks(middle, depths[1])
-        self.coarse = blocks(coarse, depths[2])
-        self.to_middle, self.to_coarse = Conv(fine, middle, 2, 2), Conv(middle, coarse, 2, 2)
-        self.from_coarse = Up(coarse, middle, gain=0.5)
-        self.from_middle = Up(middle, fine, gain=0.5)
+        self.gates = UNet(widths, depths, gain=0.5)
         self.threshold = Conv(fine, PATCH_BANDS, gain=0.1)
         assert self.threshold.bias is not None
         with torch.no_grad():
@@ -81,15 +76,9 @@ class Shrinkage(nn.Module):
         energy = patches.square()
         level, level_features = self.level(energy)
         ratio = torch.log1p(energy * F.interpolate(torch.exp(-level), scale_factor=4))
-
-        fine = self.fine_in(self.read_ratio(ratio - 0.7) + self.read_bands(padded))
-        middle = self.middle_in(self.to_middle(fine))
-        coarse = self.coarse(self.to_coarse(middle) + level_features)
-        middle = self.middle_out(middle + self.from_coarse(coarse))
-        fine = self.fine_out(fine + self.from_middle(middle))
-
-        noise = patches * torch.sigmoid(3 * (self.threshold(fine) - ratio))
-        return bands - F.conv2d(F.pad(noise, (1, 0, 1, 0)), self.overlap_add), fine
+        fine = self.gates(self.read_ratio(ratio - 0.7) + self.read_bands(padded), level_features)
+        noise = patches * (self.threshold(fine) - ratio).mul_(3).sigmoid_()
+        return bands - F.conv2d(noise, self.overlap_add, padding=1)[..., :-1, :-1], fine
 
 
 def _overlap_add_weights() -> Tensor:

@@ -31,8 +31,8 @@ class Loss(ABC):
     """A training objective for one kind of network."""
 
     @abstractmethod
-    def __call__(self, network: Any, batch: Example, step: Tensor) -> Outcome:
-        """`step` counts the optimiser's steps. `network.training` is false in validation."""
+    def __call__(self, network: Any, batch: Example) -> Outcome:
+        """`network.training` is false in validation."""
 
     def trained(self, network: Any) -> Iterator[nn.Parameter]:
         """The parameters that this loss moves. All others are frozen."""
@@ -59,28 +59,24 @@ def _between(ends: tuple[float, float], draw: Tensor) -> Tensor:
 
 
 class BaseLayerLoss(Loss):
-    def __init__(self, side_weight: float = 0.3, side_steps: int = 20000, trellis: bool = False):
+    def __init__(self, side_weight: float = 0.5, trellis: bool = False):
         """(R + λ·D) / √λ for the base layer of `compact`, with a λ for each crop.
 
         Args:
             side_weight: The weight of the error of the encoder's own estimate, relative to D.
-            side_steps: The steps over which that weight fades to a tenth.
-            trellis: Quantise as a file does, and not by plain rounding. The search runs on the CPU
-                and would hold a GPU up, so this is for a short last stage.
+            trellis: Code as a file does: denoise twice, and quantise by the trellis. Its search
+                runs on the CPU and would hold a GPU up, so this is for a short last stage.
         """
-        self.side_weight, self.side_steps, self.trellis = side_weight, side_steps, trellis
+        self.side_weight, self.trellis = side_weight, trellis
 
-    def __call__(self, network: Any, batch: Example, step: Tensor) -> Outcome:
+    def __call__(self, network: Any, batch: Example) -> Outcome:
         level = _between(TRAINED_LEVELS, batch["draw"])
         coded = network.forward_base(batch["noisy"], level, network.training and not self.trellis)
         rate = bits_per_pixel(coded["likelihoods"], batch["noisy"])
         error = squared_error(coded["x_hat"], batch["clean"])
         side_error = squared_error(coded["estimate"], batch["clean"])
 
-        distortion = error
-        if network.training:
-            fade = (1 - step / self.side_steps).clamp(min=0.1)
-            distortion = error + self.side_weight * fade * side_error
+        distortion = error + self.side_weight * side_error if network.training else error
         loss = (rate + DEFAULT_LAMBDA * 2**level * distortion) * 2 ** (-level / 2)
         figures = {"bpp": rate.mean(), "psnr": psnr(error), "estimate_psnr": psnr(side_error)}
         return Outcome(loss.mean(), figures, [coded["x_hat"]])
@@ -96,7 +92,7 @@ class NoiseLayerLoss(Loss):
     noise in 8 to 0 bits a pixel, and the λ that the trellis works with at that step.
     """
 
-    def __call__(self, network: Any, batch: Example, step: Tensor) -> Outcome:
+    def __call__(self, network: Any, batch: Example) -> Outcome:
         noisy, draw = batch["noisy"], batch["draw"]
         with torch.no_grad():
             level = _between(TRAINED_LEVELS, 89 * draw % 1)

@@ -74,7 +74,7 @@ class CodecTraining(LightningModule):
     def training_step(self, batch: Example, batch_idx: int) -> Tensor:
         # Quantisation noise depends on the step and the rank alone, so a resumed run repeats it.
         torch.manual_seed(hash((self._seed, self.global_step, batch_idx, self.global_rank)))
-        outcome = self.loss(self.network, batch, self._step_count())
+        outcome = self.loss(self.network, batch)
         self.pixels_seen += batch["noisy"][:, 0].numel() * self.trainer.world_size
         if self.optimisation.patience is not None:
             if batch_idx == 0:
@@ -85,15 +85,12 @@ class CodecTraining(LightningModule):
         return outcome.loss
 
     def validation_step(self, batch: Example, batch_idx: int) -> None:
-        outcome = self.loss(self.network, batch, self._step_count())
+        outcome = self.loss(self.network, batch)
         self.log_dict(_named("val", outcome), batch_size=len(batch["noisy"]), sync_dist=True)
         if batch_idx < 2 and isinstance(self.logger, TensorBoardLogger):
             rows = torch.stack([batch["noisy"], *outcome.pictures, batch["clean"]], dim=1)
             grid = make_grid(rows.flatten(0, 1).float().clamp(0, 1), nrow=rows.shape[1])
             self.logger.experiment.add_image(f"val/samples-{batch_idx}", grid, self.global_step)
-
-    def _step_count(self) -> Tensor:
-        return torch.tensor(float(self.global_step), device=self.device)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return self.optimisation.optimiser(self.loss.trained(self.network), self.trainer.world_size)

@@ -25,7 +25,7 @@ class Cheng2020Loss(Loss):
             raise JicdError(f"lmbda must be positive, not {lmbda}.")
         self.lmbda = lmbda
 
-    def __call__(self, network: Any, batch: Example, step: Tensor) -> Outcome:
+    def __call__(self, network: Any, batch: Example) -> Outcome:
         coded = network(batch["noisy"])
         rate = bits_per_pixel(coded["likelihoods"], batch["noisy"]).mean()
         error = squared_error(coded["x_hat"], batch["noisy"])
@@ -57,7 +57,7 @@ class PaperLoss(Cheng2020Loss):
             raise JicdError(f"noisy_weight must be from 0 to 1, not {noisy_weight}.")
         self.noisy_weight = noisy_weight
 
-    def __call__(self, network: Any, batch: Example, step: Tensor) -> Outcome:
+    def __call__(self, network: Any, batch: Example) -> Outcome:
         clean, noisy, w = batch["clean"], batch["noisy"], self.noisy_weight
         coded = network(noisy)
         likelihoods = coded["likelihoods"]

@@ -26,8 +26,8 @@ MODELS = {
         "architecture": "compact",
         "shape": {
             "base": {
-                **{"gate_widths": [8, 8, 8], "gate_depths": [1, 1, 1], "fine": 48},
-                **{"analysis_depths": [1, 1], "synthesis_depths": [1, 1]},
+                **{"denoiser_widths": [48, 8, 8], "gate_depths": [0, 1, 1], "fine": 48},
+                **{"correction_depths": [0, 1, 1], "analysis_depth": 1, "synthesis_depths": [1, 1]},
                 **{"groups": [2, 2, 4], "side": 2, "state": 8, "context_hidden": 4},
             },
             "noise": {"side": 2, "state": 8, "context_hidden": 4},

@@ -23,9 +23,9 @@ def test_rate_is_per_pixel_and_error_is_on_the_255_scale():
 def moved_by(loss, network, batch):
     before = {name: value.clone() for name, value in network.named_parameters()}
     optimiser = torch.optim.Adam(loss.trained(network), 1e-4)
-    for step in range(2):
+    for _ in range(2):
         optimiser.zero_grad()
-        loss(network, batch, torch.tensor(step)).loss.backward()
+        loss(network, batch).loss.backward()
         assert all(parameter.grad is not None for parameter in loss.trained(network))
         optimiser.step()
     return {name for name, value in network.named_parameters() if not value.equal(before[name])}
@@ -45,8 +45,8 @@ def test_each_stage_moves_its_own_parameters_and_together_they_move_all(batch):
 def test_mixed_precision_gives_nearly_the_same_loss(batch, loss):
     torch.manual_seed(0)
     network = models.build("compact").eval().requires_grad_(False)
-    full = loss(network, batch, torch.tensor(0)).loss
+    full = loss(network, batch).loss
     with torch.autocast("cpu", torch.bfloat16):
-        mixed = loss(network, batch, torch.tensor(0)).loss
+        mixed = loss(network, batch).loss
     assert mixed.dtype == torch.float32
     assert mixed.item() == pytest.approx(full.item(), rel=0.02)

@@ -4,7 +4,6 @@ import torch
 from jicd import JicdError, models
 from jicd.training.paper_losses import Cheng2020Loss, PaperLoss
 
-STEP = torch.tensor(0.0)
 BATCH = {"clean": torch.zeros(2, 3, 4, 4), "noisy": torch.full((2, 3, 4, 4), 30 / 255)}
 
 
@@ -24,13 +23,13 @@ class Known:
 
 
 def test_the_papers_loss_is_equations_9_to_11():
-    outcome = PaperLoss(lmbda=0.013)(Known(), BATCH, STEP)
+    outcome = PaperLoss(lmbda=0.013)(Known(), BATCH)
     assert outcome.loss == pytest.approx(1.75 + 0.013 * (0.95 * 10**2 + 0.05 * 5**2))
     assert (outcome.figures["bpp"], outcome.figures["noisy_bpp"]) == (1.5, 1.75)
 
 
 def test_the_anchor_reconstructs_its_input():
-    assert Cheng2020Loss(0.01)(Known(), BATCH, STEP).loss == pytest.approx(1.75 + 0.01 * 20**2)
+    assert Cheng2020Loss(0.01)(Known(), BATCH).loss == pytest.approx(1.75 + 0.01 * 20**2)
 
 
 @pytest.mark.parametrize("arguments", [(0,), (float("nan"),), (0.01, 1.5)])
@@ -44,7 +43,7 @@ def test_a_step_leaves_nothing_on_the_cpu(monkeypatch):
     batch = dict.fromkeys(("clean", "noisy"), torch.empty(16, 3, 256, 256, device="meta"))
     # CompressAI's prior reads its order of axes from a tensor, which has no values here.
     monkeypatch.setattr(network.entropy_bottleneck, "forward", lambda z: (z, z.sigmoid()))
-    loss = PaperLoss(0.01)(network, batch, STEP.to("meta")).loss
+    loss = PaperLoss(0.01)(network, batch).loss
     loss.backward()
     assert loss.is_meta
     assert network.g_a[0].conv1.weight.grad.is_meta
