@@ -67,7 +67,7 @@ class Block(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         hidden = F.leaky_relu_(self.spatial(x), LEAK)
-        return x + self.out(self.value(hidden) * F.hardtanh_(self.gate(hidden), -2, 2))
+        return x + self.out(self.value(hidden).mul_(F.hardtanh_(self.gate(hidden), -2, 2)))
 
 
 def blocks(width: int, count: int) -> nn.Sequential:

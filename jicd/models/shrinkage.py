@@ -73,9 +73,11 @@ class Shrinkage(nn.Module):
         """`bands` is (N, 48, H/4, W/4). Patch (i, j) covers its cells (i, j) to (i + 1, j + 1)."""
         padded = F.pad(bands, (0, 1, 0, 1), mode="replicate")
         patches = self.analyse(padded)
+        # These tensors are the encoder's largest. Working in place saves it fetching fresh memory.
         energy = patches.square()
         level, level_features = self.level(energy)
-        ratio = torch.log1p(energy * F.interpolate(torch.exp(-level), scale_factor=4))
+        ratio = F.interpolate(torch.exp(-level), scale_factor=4).mul_(energy).log1p_()
+        del energy
         fine = self.gates(self.read_ratio(ratio - 0.7) + self.read_bands(padded), level_features)
         noise = patches * (self.threshold(fine) - ratio).mul_(3).sigmoid_()
         return bands - F.conv2d(noise, self.overlap_add, padding=1)[..., :-1, :-1], fine
