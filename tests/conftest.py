@@ -46,6 +46,13 @@ def noisy(clean):
 
 
 @pytest.fixture(scope="session")
+def as_batch():
+    import torch
+
+    return lambda pixels: torch.from_numpy(pixels.copy()).permute(2, 0, 1)[None] / 255
+
+
+@pytest.fixture(scope="session")
 def psnr():
     def measure(a, b, peak=255):
         return 10 * np.log10(peak**2 / np.mean((a.astype(float) - b) ** 2))

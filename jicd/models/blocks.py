@@ -31,6 +31,16 @@ def channels(vector: Tensor) -> Tensor:
     return vector.view(1, -1, 1, 1)
 
 
+def reuse(spent: Tensor) -> Tensor | None:
+    """For `out=`, since fresh memory costs more than a sum. Not for gradients or half precision."""
+    return None if torch.is_grad_enabled() or spent.element_size() < 4 else spent
+
+
+def add(x: Tensor, branch: Tensor) -> Tensor:
+    """`x + branch`, which may overwrite `branch`."""
+    return torch.add(x, branch, out=reuse(branch))
+
+
 class Conv(nn.Conv2d):
     """A convolution that carries the picture itself, and so keeps its precision under autocast."""
 
@@ -67,7 +77,7 @@ class Block(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         hidden = F.leaky_relu_(self.spatial(x), LEAK)
-        return x + self.out(self.value(hidden).mul_(F.hardtanh_(self.gate(hidden), -2, 2)))
+        return add(x, self.out(self.value(hidden).mul_(F.hardtanh_(self.gate(hidden), -2, 2))))
 
 
 def blocks(width: int, count: int) -> nn.Sequential:
@@ -118,8 +128,8 @@ class UNet(nn.Module):
         fine = self.fine_in(x)
         middle = self.middle_in(self.to_middle(fine))
         coarse = self.coarse(self.to_coarse(middle) + hint)
-        middle = self.middle_out(middle + self.from_coarse(coarse))
-        return self.fine_out(fine + self.from_middle(middle))
+        middle = self.middle_out(add(middle, self.from_coarse(coarse)))
+        return self.fine_out(add(fine, self.from_middle(middle)))
 
 
 class _Fixed(Conv):

@@ -9,7 +9,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from jicd.models.bases import dct_basis, feature_scales, regrouping
-from jicd.models.blocks import Block, Conv, UNet, channels, sine_window
+from jicd.models.blocks import Block, Conv, UNet, add, channels, reuse, sine_window
 
 BANDS = 48
 """Coefficients of a 4×4 RGB patch: the picture at a quarter of its resolution."""
@@ -18,6 +18,8 @@ PATCH_BANDS = 192
 _WEAKEST = 48
 _FLOOR = (4 * 0.3 / 255) ** 2
 """About the energy that rounding to 8 bits leaves in a scaled coefficient."""
+_TYPICAL_RATIO = 0.7
+"""log(1 + energy / level) of a coefficient that is as strong as the noise."""
 
 
 class NoiseLevel(nn.Module):
@@ -73,13 +75,16 @@ class Shrinkage(nn.Module):
         """`bands` is (N, 48, H/4, W/4). Patch (i, j) covers its cells (i, j) to (i + 1, j + 1)."""
         padded = F.pad(bands, (0, 1, 0, 1), mode="replicate")
         patches = self.analyse(padded)
-        # These tensors are the encoder's largest. Working in place saves it fetching fresh memory.
         energy = patches.square()
         level, level_features = self.level(energy)
-        ratio = F.interpolate(torch.exp(-level), scale_factor=4).mul_(energy).log1p_()
-        del energy
-        fine = self.gates(self.read_ratio(ratio - 0.7) + self.read_bands(padded), level_features)
-        noise = patches * (self.threshold(fine) - ratio).mul_(3).sigmoid_()
+        cells = energy.unflatten(3, (-1, 4)).unflatten(2, (-1, 4))
+        cells = torch.mul(cells, torch.exp(-level)[:, :, :, None, :, None], out=reuse(cells))
+        ratio = cells.flatten(4).flatten(2, 3).log1p_()
+        ratio = torch.sub(ratio, _TYPICAL_RATIO, out=reuse(ratio))
+        fine = self.gates(add(self.read_ratio(ratio), self.read_bands(padded)), level_features)
+        gate = torch.sub(self.threshold(fine), ratio, out=reuse(ratio))
+        gate = gate.sub_(_TYPICAL_RATIO).mul_(3).sigmoid_()
+        noise = torch.mul(patches, gate, out=reuse(gate))
         return bands - F.conv2d(noise, self.overlap_add, padding=1)[..., :-1, :-1], fine
 
 

@@ -21,16 +21,12 @@ def model():
     return jicd.load("compact").requires_grad_(False)
 
 
-def as_batch(pixels):
-    return torch.from_numpy(pixels.copy()).permute(2, 0, 1)[None] / 255
-
-
 def as_pixels(x):
     return (x[0].permute(1, 2, 0) * 255).round().clamp(0, 255).numpy()
 
 
 @pytest.mark.parametrize("quality", [1, 4, 8])
-def test_a_file_has_the_rate_and_the_quality_of_the_float_model(model, psnr, quality):
+def test_a_file_has_the_rate_and_the_quality_of_the_float_model(model, psnr, quality, as_batch):
     clean = skimage.data.astronaut()[:256, 100:356]
     noisy = parse_noise("awgn:15")(clean, np.random.default_rng(0))
     estimate, data = model(as_batch(noisy), quality), jicd.encode(noisy, quality=quality)
@@ -39,7 +35,7 @@ def test_a_file_has_the_rate_and_the_quality_of_the_float_model(model, psnr, qua
     assert psnr(jicd.decode(data), clean) > psnr(as_pixels(estimate["x_hat"]), clean) - 0.05
 
 
-def test_compress_and_decompress_agree_with_files_and_need_no_update(model, noisy):
+def test_compress_and_decompress_agree_with_files_and_need_no_update(model, noisy, as_batch):
     pictures = [noisy[:50, :70], noisy[50:100, :70]]
     coded = model.compress(torch.cat([as_batch(picture) for picture in pictures]), quality=5)
     x_hat = model.decompress(coded["strings"], coded["shape"])["x_hat"]
@@ -58,7 +54,7 @@ EXTREMES = {
 
 
 @pytest.mark.parametrize("name", EXTREMES)
-def test_extreme_pictures_decode_to_what_the_network_makes_of_them(model, name):
+def test_extreme_pictures_decode_to_what_the_network_makes_of_them(model, name, as_batch):
     pixels = EXTREMES[name]
     data = jicd.encode(pixels, quality=8, keep="noisy")
     base, whole = (jicd.decode(data, layer).astype(float) for layer in ("denoised", "noisy"))

@@ -16,10 +16,6 @@ def untrained():
     return models.build("compact").eval().requires_grad_(False)
 
 
-def as_batch(pixels):
-    return torch.from_numpy(pixels.copy()).permute(2, 0, 1)[None] / 255
-
-
 def test_exp2_has_six_digits():
     x = torch.linspace(-16, 16, 999, dtype=torch.float64)
     assert torch.allclose(exp2(x), torch.exp2(x), rtol=1e-6, atol=0)
@@ -34,7 +30,7 @@ def test_the_basis_is_the_dct_of_opponent_colours():
     assert found[0] == pytest.approx(expected[0, 0, 0])
 
 
-def test_bands_give_the_picture_back(clean):
+def test_bands_give_the_picture_back(clean, as_batch):
     assert torch.allclose(FromBands(4)(ToBands(4)(as_batch(clean))), as_batch(clean), atol=1e-5)
 
 
@@ -45,7 +41,7 @@ def test_likelihoods_are_gaussian_masses_in_float32_whatever_comes_in():
     assert found.numpy() == pytest.approx(norm.cdf(edges[0]) - norm.cdf(edges[1]), rel=1e-5)
 
 
-def test_the_untrained_network_already_denoises(untrained, clean, noisy, psnr):
+def test_the_untrained_network_already_denoises(untrained, clean, noisy, psnr, as_batch):
     x_hat = untrained(as_batch(noisy))["x_hat"][0].permute(1, 2, 0).numpy() * 255
     assert psnr(x_hat, clean) > psnr(noisy, clean) + 5
 
