@@ -66,7 +66,7 @@ class CodecTraining(LightningModule):
         self._seed = torch.initial_seed()
 
     def setup(self, stage: str) -> None:
-        if self.trainer.world_size > 1 and self.optimisation.method == "soap":
+        if self.optimisation.is_shared(self.trainer.world_size):
             # Sharing SOAP flattens the weights. DDP must find them in that order from its start.
             for parameter in self.parameters():
                 parameter.data = parameter.data.clone(memory_format=torch.contiguous_format)

@@ -88,8 +88,11 @@ class Optimisation:
             share *= min(max((end - step) / max(end - start, 1), 0.0), 1.0)
         return self.rate * share
 
+    def is_shared(self, processes: int) -> bool:
+        """SOAP's step is costly, so several processes each take a share of the parameters."""
+        return self.method == "soap" and processes > 1
+
     def optimiser(self, parameters: Iterable[nn.Parameter], processes: int = 1) -> Optimizer:
-        """SOAP's step is costly, so several `processes` each take a share of the parameters."""
         parameters = list(parameters)
         groups = [
             {"params": [p for p in parameters if p.ndim > 1], "weight_decay": self.weight_decay},
@@ -98,7 +101,7 @@ class Optimisation:
         if self.method == "adam":
             return torch.optim.AdamW(groups, self.rate, self.betas)
         soap: dict[str, Any] = {"lr": self.rate, "betas": self.betas, "precondition_frequency": 30}
-        if processes > 1:
+        if self.is_shared(processes):
             from torch.distributed.optim import ZeroRedundancyOptimizer
 
             return ZeroRedundancyOptimizer(groups, SOAP, parameters_as_bucket_view=True, **soap)
