@@ -15,13 +15,13 @@ data:
   batch_size: 24
   batches_per_epoch: 500
   noise:
-    awgn:10-55: 0.68
-    awgn:0-12: 0.05
-    none: 0.04
-    practical: 0.09
+    awgn:10-55: 0.56
+    awgn:0-12: 0.08
+    none: 0.08
+    practical: 0.11
     poisson-gaussian:0.02,0.0005: 0.02
-    camera:1.5-12: 0.10
-    demosaiced:2-20: 0.02
+    camera:1.5-12: 0.12
+    demosaiced:2-20: 0.03
   augmentation: {rescale: 0.4, recolour: 0.3, grey: 0.07}
   validation_noise: [awgn:15, awgn:25, awgn:50, practical, camera:6, none]
 trainer:

@@ -17,9 +17,6 @@ from jicd.models.noise_layer import TRAINED_LOG_STEPS
 from jicd.quality import DEFAULT_LAMBDA
 from jicd.training.crops import Example
 
-_SMALL_ERROR = 16.0
-"""Crops with less squared error than this, such as sky, gain little more weight by being easy."""
-
 
 @dataclass(frozen=True)
 class Outcome:
@@ -62,14 +59,11 @@ def _between(ends: tuple[float, float], draw: Tensor) -> Tensor:
 
 
 class BaseLayerLoss(Loss):
-    def __init__(self, side_weight: float = 1.0, trellis: bool = False):
-        """log(D + R/λ) for the base layer of `compact`, with a λ for each crop.
-
-        A crop's best trade of rate for distortion is that of R + λ·D. The logarithm weighs the
-        crops as a mean of PSNRs does, and keeps the noisiest from drowning the others' gradients.
+    def __init__(self, side_weight: float = 0.5, trellis: bool = False):
+        """(R + λ·D) / √λ for the base layer of `compact`, with a λ for each crop.
 
         Args:
-            side_weight: The weight of the same logarithm of the error of the encoder's estimate.
+            side_weight: The weight of the error of the encoder's own estimate, relative to D.
             trellis: Code as a file does: denoise twice, and quantise by the trellis. Its search
                 runs on the CPU and would hold a GPU up, so this is for a short last stage.
         """
@@ -82,9 +76,8 @@ class BaseLayerLoss(Loss):
         error = squared_error(coded["x_hat"], batch["clean"])
         side_error = squared_error(coded["estimate"], batch["clean"])
 
-        loss = torch.log1p((error + rate / (DEFAULT_LAMBDA * 2**level)) / _SMALL_ERROR)
-        if network.training:
-            loss = loss + self.side_weight * torch.log1p(side_error / _SMALL_ERROR)
+        distortion = error + self.side_weight * side_error if network.training else error
+        loss = (rate + DEFAULT_LAMBDA * 2**level * distortion) * 2 ** (-level / 2)
         figures = {"bpp": rate.mean(), "psnr": psnr(error), "estimate_psnr": psnr(side_error)}
         return Outcome(loss.mean(), figures, [coded["x_hat"]])
 

@@ -2,7 +2,6 @@ import pytest
 import torch
 
 from jicd import models
-from jicd.quality import DEFAULT_LAMBDA
 from jicd.training.losses import BaseLayerLoss, NoiseLayerLoss, bits_per_pixel, squared_error
 
 
@@ -19,31 +18,6 @@ def test_rate_is_per_pixel_and_error_is_on_the_255_scale():
     likelihoods = {"y": torch.full((1, 2, 2, 2), 0.25), "z": torch.full((1, 1, 1, 1), 2.0**-8)}
     assert bits_per_pixel(likelihoods, x).item() == (8 * 2 + 8) / 32
     assert squared_error(x + 2 / 255, x).item() == pytest.approx(4)
-
-
-class FixedCoder(torch.nn.Module):
-    """Codes 1×1 crops of black with the given bits and squared errors, and notes the levels."""
-
-    def __init__(self, bits, errors):
-        super().__init__()
-        self.bits, self.errors = torch.nn.Parameter(bits), torch.nn.Parameter(errors)
-
-    def forward_base(self, noisy, level, quick):
-        self.level = level
-        decoded = noisy + self.errors.sqrt().view(-1, 1, 1, 1) / 255
-        likelihoods = {"y": 2 ** -self.bits.view(-1, 1, 1, 1)}
-        return {"likelihoods": likelihoods, "x_hat": decoded, "estimate": decoded.detach()}
-
-
-def test_the_base_loss_trades_by_lambda_and_weighs_decibels_alike():
-    black = torch.zeros(3, 3, 1, 1)
-    coder = FixedCoder(torch.full((3,), 0.1), torch.tensor([30.0, 400.0, 4000.0]))
-    crops = {"clean": black, "noisy": black, "draw": torch.tensor([0.1, 0.9, 0.9])}
-    BaseLayerLoss()(coder, crops).loss.backward()
-    trade = coder.errors.grad / coder.bits.grad
-    assert trade.tolist() == pytest.approx((DEFAULT_LAMBDA * 2**coder.level).tolist(), rel=1e-4)
-    _, hard, hardest = (coder.errors.grad * coder.errors).tolist()
-    assert hardest == pytest.approx(hard, rel=0.05)
 
 
 def moved_by(loss, network, batch):
