@@ -15,22 +15,16 @@ from jicd.coding.integer import integer_twin, on_grid
 from jicd.coding.learned import to_pixels, to_tensor
 from jicd.coding.streams import read_tile, write_tile
 from jicd.coding.tiles import Window, join_streams, map_tiles, scaled, split_streams, tiles
-from jicd.models.base_layer import BaseLayer, Rate
+from jicd.models.base_layer import STRIDE, BaseLayer, Rate, latent_size
 from jicd.models.codebooks import PICTURE
-from jicd.models.compact import MULTIPLE, mirror
+from jicd.models.compact import mirror
 from jicd.pixels import Pixels
 from jicd.quality import level_of
 
-STRIDE = 8
-"""Pixels to a place of the latent. The sizes below count such places."""
 CODING_TILE = 128
+"""This size and those below count places of the latent."""
 ANALYSIS_TILE, ANALYSIS_MARGIN = 96, 4
 SYNTHESIS_TILE = 64
-
-
-def latent_size(layout: Layout) -> tuple[int, int]:
-    height, width = (-(-side // MULTIPLE) * MULTIPLE // STRIDE for side in layout.shape[:2])
-    return height, width
 
 
 class BaseCoder:
@@ -49,10 +43,11 @@ class BaseCoder:
         """The part of encoding that no quality enters, which is most of its work."""
 
         def part(window: Window) -> Tensor:
-            x = mirror(to_tensor(colour[scaled(window, STRIDE)], layout, self.device))
-            return self.network.g_a.down(self.network.g_a.denoiser.twice(x))
+            x = to_tensor(colour[scaled(window, STRIDE)], layout, self.device)
+            return g_a.reduce(g_a.denoiser.twice(mirror(x)), x.shape[2], x.shape[3])
 
-        return map_tiles(part, *latent_size(layout), ANALYSIS_TILE, ANALYSIS_MARGIN)
+        g_a, size = self.network.g_a, latent_size(layout.height, layout.width)
+        return map_tiles(part, *size, ANALYSIS_TILE, ANALYSIS_MARGIN)
 
     @torch.inference_mode()
     def encode(self, analysed: Tensor, quality: float) -> bytes:
@@ -66,7 +61,7 @@ class BaseCoder:
 
     @torch.inference_mode()
     def decode(self, payload: bytes, quality: float, layout: Layout) -> Pixels:
-        g_s, (height, width) = self.integer.g_s, latent_size(layout)
+        g_s, (height, width) = self.integer.g_s, latent_size(layout.height, layout.width)
         streams = split_streams(payload, height, width, CODING_TILE)
         _, rate = self._rates(quality)
         latent = torch.empty(1, height, width, rate.step.shape[1], device=self.device)

@@ -20,8 +20,16 @@ from jicd.models.entropy import CHECKERBOARD, QUARTERS, Context, Hyperprior, Sou
 from jicd.models.shrinkage import BANDS
 from jicd.quality import DEFAULT_LAMBDA, LEVELS
 
+STRIDE = 8
+"""Pixels to a place of the latent."""
+
 TRAINED_LEVELS = (LEVELS[0] - 0.6, LEVELS[-1] + 0.2)
 """Beyond these the networks see the nearest end, and only the step goes on changing."""
+
+
+def latent_size(height: int, width: int) -> tuple[int, int]:
+    """The fewest places that cover a picture. Any more would spend bits on its padding."""
+    return -(-height // STRIDE), -(-width // STRIDE)
 
 
 @dataclass(frozen=True)
@@ -86,8 +94,13 @@ class Analysis(nn.Module):
         with torch.no_grad():
             self.down.weight[:, :BANDS] = F.pad(regrouping()[: shape.latent], (1, 1, 1, 1))
 
+    def reduce(self, features: Tensor, height: int, width: int) -> Tensor:
+        """The denoiser's `features` of a padded picture, on the latent's grid for its true size."""
+        rows, columns = latent_size(height, width)
+        return self.down(features[..., : 2 * rows, : 2 * columns])
+
     def forward(self, y: Tensor, rate: Rate) -> Tensor:
-        """Fit `down(denoiser(x))` to a quality. A search for a rate repeats only this."""
+        """Fit what `reduce` gave to a quality. A search for a rate repeats only this."""
         for dead_zone, block in zip(self.dead_zones, self.coarse, strict=True):
             y = block(dead_zone(y, rate))
         return y
@@ -145,12 +158,15 @@ class BaseLayer(nn.Module):
 
     def side(self, y: Tensor, rate: Rate) -> Tensor:
         """z, before rounding."""
+        if y.shape[2] % 4 or y.shape[3] % 4:
+            y = F.pad(y, (0, -y.shape[3] % 4, 0, -y.shape[2] % 4), mode="replicate")
         return self.hyperprior.h_a(torch.cat([y, torch.log1p((y / rate.step).square())], dim=1))
 
     def latent(
         self, z: Source, y: Source, rate: Rate, size: tuple[int, int]
     ) -> tuple[Tensor, Tensor]:
-        """What `g_s` joins, from the symbols of a latent whose `size` is a multiple of 4."""
-        state = self.hyperprior(z, rate.position, (size[0] // 4, size[1] // 4))
-        state = state + rate.position * channels(self.position)
+        """What `g_s` joins, from the symbols of a latent of this `size`."""
+        rows, columns = size
+        state = self.hyperprior(z, rate.position, (-(-rows // 4), -(-columns // 4)))
+        state = state[..., :rows, :columns] + rate.position * channels(self.position)
         return self.context(y, state, rate.step, channels(self.log_scale) - rate.log_step)

@@ -16,7 +16,7 @@ from jicd.models.trellis import TrellisRounding
 from jicd.quality import DEFAULT, level_of
 
 MULTIPLE = 32
-"""The networks take pictures whose sides are multiples of this."""
+"""The denoiser and the noise layer take pictures whose sides are multiples of this."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Compact(nn.Module):
         height, width = x.shape[2:]
         g_a, g_s, rate = self.base.g_a, self.base.g_s, self.base.rate(level)
         features = (g_a.denoiser if dithered else g_a.denoiser.twice)(mirror(x))
-        latent = g_a(g_a.down(features), rate)
+        latent = g_a(g_a.reduce(features, height, width), rate)
         y = Rounding(latent, dithered) if dithered else TrellisRounding(latent, PICTURE)
         z = Rounding(self.base.side(latent, rate), self.training)
         x_hat = g_s(g_s.join(*self.base.latent(z, y, rate, (latent.shape[2], latent.shape[3]))))

@@ -60,7 +60,10 @@ class Prediction:
         """Undo `listed`, with zeros at the other places."""
         n, channels, height, width = self.mean.shape
         values = self.mean.new_zeros(n, height, width, channels)
-        values[:, self.mask[0, 0] > 0] = torch.from_numpy(listed).to(values).view(n, -1, channels)
+        count = len(listed) // (n * channels)  # None, in some passes over a single row or column.
+        values[:, self.mask[0, 0] > 0] = (
+            torch.from_numpy(listed).to(values).view(n, count, channels)
+        )
         return values.permute(0, 3, 1, 2)
 
 

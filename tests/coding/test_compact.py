@@ -102,6 +102,17 @@ def test_noise_does_not_survive_at_a_padded_edge():
     assert error[:, -1].std() < 8
 
 
+def test_one_more_row_and_column_cost_little_more(noisy):
+    even, odd = (len(jicd.encode(noisy[:side, :side], quality=6)) for side in (96, 97))
+    assert odd < 1.25 * even  # 13² places against 12², and not the 16² of the padded picture.
+
+
+@pytest.mark.parametrize("size", [(1, 1), (8, 24), (24, 8), (9, 1025)])
+def test_a_tile_of_one_row_or_column_comes_back(size):
+    pixels = np.full((*size, 3), (200, 120, 60), np.uint8)
+    assert np.abs(jicd.decode(jicd.encode(pixels, quality=8)) - pixels.astype(int)).mean() < 4
+
+
 def test_a_picture_wider_than_a_tile_comes_back(clean, psnr):
     strip = np.tile(clean[:20], (1, 7, 1))
     assert psnr(jicd.decode(jicd.encode(strip, keep="noisy"))[:, 1000:], strip[:, 1000:]) > 33
