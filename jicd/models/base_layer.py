@@ -158,15 +158,11 @@ class BaseLayer(nn.Module):
 
     def side(self, y: Tensor, rate: Rate) -> Tensor:
         """z, before rounding."""
-        if y.shape[2] % 4 or y.shape[3] % 4:
-            y = F.pad(y, (0, -y.shape[3] % 4, 0, -y.shape[2] % 4), mode="replicate")
-        return self.hyperprior.h_a(torch.cat([y, torch.log1p((y / rate.step).square())], dim=1))
+        return self.hyperprior.side(torch.cat([y, torch.log1p((y / rate.step).square())], dim=1))
 
     def latent(
         self, z: Source, y: Source, rate: Rate, size: tuple[int, int]
     ) -> tuple[Tensor, Tensor]:
         """What `g_s` joins, from the symbols of a latent of this `size`."""
-        rows, columns = size
-        state = self.hyperprior(z, rate.position, (-(-rows // 4), -(-columns // 4)))
-        state = state[..., :rows, :columns] + rate.position * channels(self.position)
+        state = self.hyperprior(z, rate.position, size) + rate.position * channels(self.position)
         return self.context(y, state, rate.step, channels(self.log_scale) - rate.log_step)

@@ -8,7 +8,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from jicd.models.base_layer import BaseLayer, BaseShape
+from jicd.models.base_layer import STRIDE, BaseLayer, BaseShape
 from jicd.models.codebooks import NOISE, PICTURE
 from jicd.models.entropy import Rounding
 from jicd.models.noise_layer import NoiseLayer, NoiseShape
@@ -16,7 +16,7 @@ from jicd.models.trellis import TrellisRounding
 from jicd.quality import DEFAULT, level_of
 
 MULTIPLE = 32
-"""The denoiser and the noise layer take pictures whose sides are multiples of this."""
+"""The denoiser takes pictures whose sides are multiples of this."""
 
 
 @dataclass(frozen=True)
@@ -26,13 +26,13 @@ class CompactShape:
 
 
 def pad(x: Tensor) -> Tensor:
-    """Repeat the last row and column of (N, C, H, W) until both sides are multiples."""
-    rows, columns = -x.shape[2] % MULTIPLE, -x.shape[3] % MULTIPLE
+    """Repeat the last row and column of (N, C, H, W) until they fill places of a latent."""
+    rows, columns = -x.shape[2] % STRIDE, -x.shape[3] % STRIDE
     return F.pad(x, (0, columns, 0, rows), mode="replicate") if rows or columns else x
 
 
 def mirror(x: Tensor, multiple: int = MULTIPLE) -> Tensor:
-    """As `pad`, by reflection. Repeated noise would make streaks, which a denoiser keeps."""
+    """Pad by reflection. Repeated noise would make streaks, which a denoiser keeps."""
     if not (x.shape[2] % multiple or x.shape[3] % multiple):
         return x
     for axis in (2, 3):

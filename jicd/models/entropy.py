@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import torch
+import torch.nn.functional as F
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
@@ -123,14 +124,23 @@ class Hyperprior(nn.Module):
         self.log_scale = nn.Parameter(torch.zeros(side))
         self.log_scale_slope = nn.Parameter(torch.zeros(side))
 
+    def side(self, features: Tensor) -> Tensor:
+        """z before rounding, from `features` of a latent of any size."""
+        rows, columns = -features.shape[2] % 4, -features.shape[3] % 4
+        if rows or columns:
+            features = F.pad(features, (0, columns, 0, rows), mode="replicate")
+        return self.h_a(features)
+
     def forward(self, source: Source, position: Tensor, size: tuple[int, int]) -> Tensor:
-        """The first state, from side symbols on a grid of `size`. `position` is (N, 1, 1, 1)."""
+        """The first state of a latent of `size`, from side symbols. `position` is (N, 1, 1, 1)."""
+        rows, columns = size
         log_scale = 4 * (channels(self.log_scale) + position * channels(self.log_scale_slope))
-        log_scale = log_scale.expand(-1, -1, *size)
+        log_scale = log_scale.expand(-1, -1, -(-rows // 4), -(-columns // 4))
         everywhere = torch.ones_like(log_scale[:1, :1])
         zero = torch.zeros_like(log_scale)
         whole = slice(0, len(self.log_scale))
-        return self.h_s(source(Prediction(whole, everywhere, zero, everywhere, log_scale)))
+        state = self.h_s(source(Prediction(whole, everywhere, zero, everywhere, log_scale)))
+        return state[..., :rows, :columns]
 
 
 class _Pass(nn.Module):

@@ -50,16 +50,16 @@ class NoiseLayer(nn.Module):
         return self.to_bands(x - base) / exp2(log_step)
 
     def side(self, y: Tensor) -> Tensor:
-        return self.hyperprior.h_a(torch.log(y.square() + 0.1) / 2)
+        return self.hyperprior.side(torch.log(y.square() + 0.1) / 2)
 
     def latent(self, z: Source, y: Source, base: Tensor, log_step: Tensor) -> tuple[Tensor, Tensor]:
-        """What `g_s` reads. The sides of `base` are multiples of 32."""
+        """What `g_s` reads. The sides of `base` are multiples of 8."""
         position = _position(log_step)
         bands = self.to_bands(base - 0.5)
         size = bands.abs() / exp2(log_step)
         plane = position.expand_as(bands[:, :1])
         state = self.read_base(torch.cat([0.25 * bands, 2 * size / (size + 1), plane], dim=1))
-        state = state + self.hyperprior(z, position, (base.shape[2] // 32, base.shape[3] // 32))
+        state = state + self.hyperprior(z, position, (bands.shape[2], bands.shape[3]))
         unit = torch.ones_like(bands[:1, :, :1, :1])
         return self.context(y, state, unit, 0 * unit)
 

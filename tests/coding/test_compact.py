@@ -108,9 +108,19 @@ def test_one_more_row_and_column_cost_little_more(noisy):
 
 
 @pytest.mark.parametrize("size", [(1, 1), (8, 24), (24, 8), (9, 1025)])
-def test_a_tile_of_one_row_or_column_comes_back(size):
+@pytest.mark.parametrize("keep", ["denoised", "noisy"])
+def test_a_tile_of_one_row_or_column_comes_back(size, keep):
     pixels = np.full((*size, 3), (200, 120, 60), np.uint8)
-    assert np.abs(jicd.decode(jicd.encode(pixels, quality=8)) - pixels.astype(int)).mean() < 4
+    decoded = jicd.decode(jicd.encode(pixels, quality=8, keep=keep))
+    assert np.abs(decoded - pixels.astype(int)).mean() < 4
+
+
+def test_one_more_row_and_column_cost_the_noisy_layer_little(noisy, psnr):
+    even, odd = (
+        psnr(jicd.decode(jicd.encode(part, keep="noisy", noise_bpp=4)), part)
+        for part in (noisy[:96, :96], noisy[:97, :97])
+    )
+    assert odd > even - 1.2  # 13² blocks against 12². With 16², it would lose 2.5 dB.
 
 
 def test_a_picture_wider_than_a_tile_comes_back(clean, psnr):
