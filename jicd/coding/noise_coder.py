@@ -14,8 +14,9 @@ from jicd.coding.learned import to_pixels, to_tensor
 from jicd.coding.streams import read_tile, write_tile
 from jicd.coding.tiles import join_streams, split_streams, tiles
 from jicd.container import Reader
+from jicd.models.base_layer import STRIDE
+from jicd.models.blocks import pad
 from jicd.models.codebooks import NOISE
-from jicd.models.compact import pad
 from jicd.models.noise_layer import NoiseLayer
 from jicd.pixels import Pixels
 from jicd.rate_control import meet_size
@@ -36,7 +37,7 @@ class NoiseCoder:
         return torch.full((1, 1, 1, 1), -fineness / OCTAVE, dtype=torch.float64, device=self.device)
 
     def _tensor(self, colour: Pixels, layout: Layout) -> Tensor:
-        return pad(to_tensor(colour, layout, self.device))
+        return pad(to_tensor(colour, layout, self.device), STRIDE)
 
     def encode(self, colour: Pixels, base: Pixels, layout: Layout, size: int) -> bytes:
         """The payload that is nearest to `size` bytes, or an empty one if that would do harm.

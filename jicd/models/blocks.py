@@ -31,6 +31,12 @@ def channels(vector: Tensor) -> Tensor:
     return vector.view(1, -1, 1, 1)
 
 
+def pad(x: Tensor, multiple: int) -> Tensor:
+    """Repeat the last row and column of (N, C, H, W) until both sides are multiples."""
+    rows, columns = -x.shape[2] % multiple, -x.shape[3] % multiple
+    return F.pad(x, (0, columns, 0, rows), mode="replicate") if rows or columns else x
+
+
 def reuse(spent: Tensor) -> Tensor | None:
     """For `out=`, since fresh memory costs more than a sum. Not for gradients or half precision."""
     return None if torch.is_grad_enabled() or spent.element_size() < 4 else spent

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import torch
-import torch.nn.functional as F
 from torch import Tensor, nn
 
 from jicd.models.base_layer import STRIDE, BaseLayer, BaseShape
+from jicd.models.blocks import pad
 from jicd.models.codebooks import NOISE, PICTURE
 from jicd.models.entropy import Rounding
 from jicd.models.noise_layer import NoiseLayer, NoiseShape
@@ -23,12 +23,6 @@ MULTIPLE = 32
 class CompactShape:
     base: BaseShape = field(default_factory=BaseShape)
     noise: NoiseShape = field(default_factory=NoiseShape)
-
-
-def pad(x: Tensor) -> Tensor:
-    """Repeat the last row and column of (N, C, H, W) until they fill places of a latent."""
-    rows, columns = -x.shape[2] % STRIDE, -x.shape[3] % STRIDE
-    return F.pad(x, (0, columns, 0, rows), mode="replicate") if rows or columns else x
 
 
 def mirror(x: Tensor, multiple: int = MULTIPLE) -> Tensor:
@@ -81,7 +75,7 @@ class Compact(nn.Module):
     def forward_noise(self, x: Tensor, base: Tensor, log_step: Tensor) -> dict[str, Any]:
         """The noisy `x_hat` and its `likelihoods`, given the decoded `base`. `log_step` is (N,)."""
         height, width = x.shape[2:]
-        x, base, log_step = pad(x), pad(base), log_step.view(-1, 1, 1, 1)
+        x, base, log_step = pad(x, STRIDE), pad(base, STRIDE), log_step.view(-1, 1, 1, 1)
         latent = self.noise.g_a(x, base, log_step)
         y, z = TrellisRounding(latent, NOISE), Rounding(self.noise.side(latent), self.training)
         x_hat = self.noise.g_s(*self.noise.latent(z, y, base, log_step), base, log_step)

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import torch
-import torch.nn.functional as F
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from jicd.models.blocks import Block, Conv, Up, channels
+from jicd.models.blocks import Block, Conv, Up, channels, pad
 
 MIN_SCALE = 0.11
 """In steps. At this scale a zero costs a hundred-thousandth of a bit."""
@@ -126,10 +125,7 @@ class Hyperprior(nn.Module):
 
     def side(self, features: Tensor) -> Tensor:
         """z before rounding, from `features` of a latent of any size."""
-        rows, columns = -features.shape[2] % 4, -features.shape[3] % 4
-        if rows or columns:
-            features = F.pad(features, (0, columns, 0, rows), mode="replicate")
-        return self.h_a(features)
+        return self.h_a(pad(features, 4))
 
     def forward(self, source: Source, position: Tensor, size: tuple[int, int]) -> Tensor:
         """The first state of a latent of `size`, from side symbols. `position` is (N, 1, 1, 1)."""
