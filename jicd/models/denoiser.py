@@ -40,11 +40,12 @@ class Denoiser(nn.Module):
     def twice(self, x: Tensor) -> Tensor:
         """As `forward`, averaged with an estimate from the picture turned over and shifted.
 
-        The two err differently, so their mean is better than either, at no cost in training.
+        Turning reverses rows, columns and colours. The two estimates then err differently, so their
+        mean is better than either, at no cost in training.
         """
         features = self(x)
-        turned = F.pad(x[..., :-_SHIFT, :-_SHIFT].flip(2, 3), (0, _SHIFT, 0, _SHIFT), "reflect")
-        second = self.estimate(self(turned))[..., :-_SHIFT, :-_SHIFT].flip(2, 3)
+        turned = F.pad(x[..., :-_SHIFT, :-_SHIFT].flip(1, 2, 3), (0, _SHIFT, 0, _SHIFT), "reflect")
+        second = self.estimate(self(turned))[..., :-_SHIFT, :-_SHIFT].flip(1, 2, 3)
         change = (second - self.estimate(features)[..., :-_SHIFT, :-_SHIFT]) / 2
         bands = features[:, :BANDS] + self.to_bands(F.pad(change, (0, _SHIFT, 0, _SHIFT)))
         return torch.cat([bands, features[:, BANDS:]], dim=1)
