@@ -156,9 +156,12 @@ class Camera(White):
 
 
 def _demosaiced_field(shape: tuple[int, ...], rng: np.random.Generator) -> Signal:
-    """Unit-variance RGB noise, interpolated from an RGGB mosaic of white noise."""
+    """Unit-variance RGB noise, interpolated from a Bayer mosaic of white noise.
+
+    The mosaic starts at any site, as in a cropped or turned picture, so no network learns just one.
+    """
     mosaic = rng.standard_normal((shape[0] + 2, shape[1] + 2))
-    rows, columns = np.indices(mosaic.shape) % 2
+    rows, columns = (np.indices(mosaic.shape) + rng.integers(2, size=(2, 1, 1))) % 2
     corners = np.outer([1, 2, 1], [1, 2, 1]) / 4
     cross = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4
     planes = [
@@ -182,13 +185,16 @@ def _unit(field: Signal) -> Signal:
 
 
 def _through_jpeg(signal: Signal, rng: np.random.Generator) -> Signal:
-    """Add the error of a JPEG, which leaves a deep picture its finer levels."""
+    """Add the error of a JPEG whose blocks start anywhere. A deep picture keeps its fine levels."""
+    top, left = rng.integers(16, size=2)
     pixels = np.rint(signal.clip(0, 1) * 255).astype(np.uint8)
+    pixels = np.pad(pixels, [(top, 0), (left, 0), (0, 0)], "symmetric")
     stream = io.BytesIO()
     Image.fromarray(pixels if pixels.shape[2] == 3 else pixels[..., 0]).save(
         stream, "JPEG", quality=int(rng.integers(80, 99)), subsampling=int(rng.integers(3))
     )
-    return signal + (np.asarray(Image.open(stream), float).reshape(signal.shape) - pixels) / 255
+    error = np.asarray(Image.open(stream), float).reshape(pixels.shape) - pixels
+    return signal + error[top:, left:] / 255
 
 
 def _amount(text: str) -> float:

@@ -63,6 +63,20 @@ def test_demosaiced_noise_has_the_correlation_of_bilinear_interpolation():
     assert neighbour_correlation(noise[..., 1]) == pytest.approx(2 / 5, abs=0.015)
 
 
+def test_the_bayer_mosaic_starts_at_any_of_its_four_sites():
+    def red_site(seed):
+        red = noise_on(128, "demosaiced:10", seed, (32, 32, 3))[..., 0]
+        return red.reshape(16, 2, 16, 2).var(axis=(0, 2)).argmax()
+
+    assert {red_site(seed) for seed in range(24)} == {0, 1, 2, 3}
+
+
+def test_the_jpeg_blocks_of_camera_noise_keep_to_no_grid():
+    fields = np.array([noise_on(90, "camera:2", seed, (32, 33, 3)) for seed in range(200)])
+    steps = np.diff(fields.mean(axis=3), axis=2).reshape(200, 32, 4, 8).var(axis=(0, 1, 2))
+    assert steps.max() < 1.1 * steps.min()
+
+
 def test_camera_noise_is_smoother_in_chroma_than_in_luma():
     fields = [noise_on(90, "camera:8", seed, (96, 96, 3)) for seed in range(20)]
     luma = np.median([neighbour_correlation(field.mean(axis=2)) for field in fields])
