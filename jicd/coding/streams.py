@@ -1,6 +1,7 @@
 """The stream of one tile of a layer of `compact`: rounded side symbols, then trellis points."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 import torch
@@ -31,9 +32,20 @@ def write_tile(
     codebook: Codebook,
     cheap: int = 0,
 ) -> bytes:
-    """`latent` runs a layer's entropy model, on sources of its side symbols and of its points."""
+    """`latent` runs a layer's entropy model, on sources of its side symbols and of its points.
+
+    It is stopped at the last point, since what it works out from there serves only a decoder.
+    """
     side, points = _Writing(z), TrellisWriting(y, codebook, cheap)
-    latent(side, points)
+
+    def until_written(prediction: Prediction) -> Tensor:
+        symbols = points(prediction)
+        if not points.unwritten:
+            raise _AllWritten
+        return symbols
+
+    with suppress(_AllWritten):
+        latent(side, until_written)
     first = side.writer.to_bytes()
     return varint(len(first)) + first + points.to_bytes()
 
@@ -51,6 +63,10 @@ def read_tile(latent: Callable[[Source, Source], T], stream: bytes, codebook: Co
 def _tables(prediction: Prediction) -> Indices:
     index = (prediction.listed(prediction.log_scale) - LOWEST_LOG_SCALE) * TABLES_PER_OCTAVE
     return index.round_().clamp_(0, TABLES - 1).to(torch.uint8).cpu().numpy()
+
+
+class _AllWritten(Exception):
+    """No point is left to write."""
 
 
 class _Writing:

@@ -87,14 +87,14 @@ class TrellisWriting:
     def __init__(self, latent: Tensor, codebook: Codebook, cheap: int = 0):
         """The last `cheap` points of the stream take more bits than they are worth."""
         self.latent, self.codebook = latent, codebook
-        self.cheap, self._unwritten = cheap, latent.numel()
+        self.cheap, self.unwritten = cheap, latent.numel()
         self._coder = np.zeros(1, range_coder.CODER)
         self._stream = np.empty(_MOST_BYTES * (latent.numel() + 1), np.uint8)
 
     def __call__(self, prediction: Prediction) -> Tensor:
         codebook, tables = self.codebook, self.codebook.tables(prediction)
-        self._unwritten -= len(tables)
-        cheap = max(self.cheap - self._unwritten, 0)
+        self.unwritten -= len(tables)
+        cheap = max(self.cheap - self.unwritten, 0)
         points, _ = quantise(prediction.offset(self.latent), prediction, codebook, cheap)
         _code(self._coder, self._stream, points, tables, _cumulative(codebook), NEXT_STATE, False)
         return codebook.spacing * prediction.placed(points)

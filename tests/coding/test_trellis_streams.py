@@ -2,6 +2,7 @@ import pytest
 import torch
 
 from jicd import JicdError
+from jicd.coding.streams import read_tile, write_tile
 from jicd.coding.trellis_streams import TrellisReading, TrellisWriting
 from jicd.models.codebooks import NOISE, PICTURE
 from jicd.models.entropy import Prediction
@@ -56,3 +57,17 @@ def test_a_stream_of_the_wrong_length_is_an_error(latent, damage, codebook):
         reading(prediction)
     with pytest.raises(JicdError, match="damaged"):
         reading.check_used_up()
+
+
+def test_only_a_reader_runs_the_model_past_its_last_point(latent, codebook):
+    values, predictions = latent
+    finished = []
+
+    def model(side, points):
+        side(predictions[0])
+        finished.append(sum(points(prediction) for prediction in predictions))
+
+    stream = write_tile(model, values, values, codebook)
+    assert not finished
+    read_tile(model, stream, codebook)
+    assert finished[0].equal(written(values, predictions, codebook)[0])
