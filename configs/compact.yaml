@@ -9,24 +9,25 @@ model:
     betas: [0.95, 0.99]
     weight_decay: 0.01
     warm_up: 30
-    decay: [10200, 13750]
+    decay: [16700, 20100]
 data:
   crop: 128
   batch_size: 24
   batches_per_epoch: 500
   noise:
     awgn:10-55: 0.56
-    awgn:0-12: 0.08
-    none: 0.08
-    practical: 0.11
+    awgn:40-55: 0.1
+    awgn:0-12: 0.06
+    none: 0.06
+    practical: 0.08
     poisson-gaussian:0.02,0.0005: 0.02
-    camera:1.5-12: 0.12
+    camera:1.5-12: 0.09
     demosaiced:2-20: 0.03
   augmentation: {rescale: 0.4, recolour: 0.3, grey: 0.07}
   validation_noise: [awgn:15, awgn:25, awgn:50, practical, camera:6, none]
 trainer:
   default_root_dir: runs/compact
-  max_steps: 13250
+  max_steps: 19900
   log_every_n_steps: 25
   callbacks:
     - class_path: lightning.pytorch.callbacks.EMAWeightAveraging
