@@ -25,6 +25,8 @@ TILE = 1024
 OCTAVE = 1024
 """The payload's first field, its *fineness*, is −log₂ of the step in these parts of an octave."""
 COARSEST = -4 * OCTAVE
+_FILLS = 4
+"""The most steps from which a search tries to fill a gap in the sizes."""
 
 
 class NoiseCoder:
@@ -70,9 +72,14 @@ class NoiseCoder:
             return payload
         # At low rates the size jumps by up to some hundred bytes, when a path leaves its run of
         # zeros. In a small picture that matters, and finer points at the stream's end fill the gap.
-        fill = partial(self._encode, colour, base, layout, max(under, key=sizes.__getitem__))
-        _, filled = meet_size(fill, size, 0, 3 * layout.pixels, size // 4, 8 * size)
-        return min(payload, filled, key=lambda each: abs(len(each) - size))
+        # Those can jump as well, but from another step they do so at other sizes.
+        for fineness in sorted(under, key=sizes.__getitem__, reverse=True)[:_FILLS]:
+            fill = partial(self._encode, colour, base, layout, fineness)
+            _, filled = meet_size(fill, size, 0, 3 * layout.pixels, size // 4, 8 * size)
+            payload = min(payload, filled, key=lambda each: abs(len(each) - size))
+            if abs(len(payload) - size) <= 0.02 * size:
+                break
+        return payload
 
     @torch.inference_mode()
     def _encode(
