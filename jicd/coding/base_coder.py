@@ -44,7 +44,7 @@ class BaseCoder:
 
         def part(window: Window) -> Tensor:
             x = to_tensor(colour[scaled(window, STRIDE)], layout, self.device)
-            return g_a.reduce(g_a.denoiser.twice(mirror(x)), x.shape[2], x.shape[3])
+            return g_a.reduce(g_a.denoiser.steadily(mirror(x)), x.shape[2], x.shape[3])
 
         g_a, size = self.network.g_a, latent_size(layout.height, layout.width)
         return map_tiles(part, *size, ANALYSIS_TILE, ANALYSIS_MARGIN)

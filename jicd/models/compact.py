@@ -61,7 +61,7 @@ class Compact(nn.Module):
         """
         height, width = x.shape[2:]
         g_a, g_s, rate = self.base.g_a, self.base.g_s, self.base.rate(level)
-        features = (g_a.denoiser if dithered else g_a.denoiser.twice)(mirror(x))
+        features = (g_a.denoiser if dithered else g_a.denoiser.steadily)(mirror(x))
         latent = g_a(g_a.reduce(features, height, width), rate)
         y = Rounding(latent, dithered) if dithered else TrellisRounding(latent, PICTURE)
         z = Rounding(self.base.side(latent, rate), self.training)

@@ -9,6 +9,9 @@ from jicd.models.shrinkage import BANDS, Shrinkage
 
 _SHIFT = 2
 """Half a cell of the grid that the networks work on."""
+_WILD = 1.5
+"""An estimate this far from mid-grey has diverged. Photographs reach 0.65, and sharp text 1.25."""
+_RETRIES = 4
 
 
 class Denoiser(nn.Module):
@@ -36,6 +39,23 @@ class Denoiser(nn.Module):
     def estimate(self, features: Tensor) -> Tensor:
         """The clean picture as the encoder sees it. Training asks this to be right, too."""
         return self.from_bands(features[:, :BANDS]) + 0.5
+
+    def steadily(self, x: Tensor) -> Tensor:
+        """As `twice`, but the input is blurred wherever the estimate cannot be a picture.
+
+        The networks can diverge on patterns that no photograph has, such as a pixel checkerboard.
+        """
+        features = self.twice(x)
+        for _ in range(_RETRIES):
+            sane = (self.estimate(features) - 0.5).abs() < _WILD
+            if sane.all():
+                break
+            wild = F.max_pool2d((~sane).any(dim=1, keepdim=True).float(), 8)
+            around = F.interpolate(F.max_pool2d(wild, 5, 1, 2), x.shape[2:])
+            blurred = F.avg_pool2d(F.avg_pool2d(F.pad(x, (1, 1, 1, 1), "reflect"), 2, 1), 2, 1)
+            x = torch.where(around > 0, blurred, x)
+            features = self.twice(x)
+        return features
 
     def twice(self, x: Tensor) -> Tensor:
         """As `forward`, averaged with an estimate from the picture turned over and shifted.

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import skimage.data
 import torch
+from PIL import Image, ImageDraw
 
 import jicd
 from jicd.coding import base_coder, noise_coder
@@ -61,6 +62,35 @@ def test_extreme_pictures_decode_to_what_the_network_makes_of_them(model, name, 
     if pixels.ndim == 3:
         assert np.abs(base - as_pixels(model(as_batch(pixels), 8)["x_hat"])).mean() < 2
     assert np.mean((whole - pixels) ** 2) <= np.mean((base - pixels) ** 2) + 0.1
+
+
+ROW, COLUMN, CHANNEL = np.indices((64, 64, 3))
+FINE_PATTERNS = {
+    "checkerboard": (ROW + COLUMN) % 2,
+    "coloured checkerboard": (ROW + COLUMN + CHANNEL) % 2,
+    "lines": ROW % 2,
+    "coloured lines": (COLUMN + CHANNEL) % 2,
+    "dots": ROW * COLUMN % 2,
+    "a patch": np.where((ROW < 24) & (COLUMN < 24), (ROW + COLUMN) % 2, 0.4),
+}
+
+
+@pytest.mark.parametrize("name", FINE_PATTERNS)
+def test_patterns_as_fine_as_pixels_keep_their_shade_in_few_bytes(name):
+    pixels = (255 * FINE_PATTERNS[name]).astype(np.uint8)
+    data = jicd.encode(pixels, quality=8)
+    error = jicd.decode(data) - pixels.astype(float)
+    assert np.abs(error.reshape(8, 8, 8, 8, 3).mean(axis=(1, 3))).mean() < 8
+    assert len(data) < pixels.size / 6
+
+
+def test_sharp_text_is_not_blurred_as_those_patterns_are():
+    page = Image.new("RGB", (64, 64), "white")
+    pen = ImageDraw.Draw(page)
+    pen.fontmode = "1"
+    pen.multiline_text((0, 0), "The quick brown\n" * 6, fill="black", spacing=0)
+    pixels = np.array(page)
+    assert np.abs(jicd.decode(jicd.encode(pixels, quality=8)) - pixels.astype(float)).mean() < 20
 
 
 @pytest.mark.parametrize("side", [1, 2, 5, 12, 40])
