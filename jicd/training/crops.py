@@ -13,6 +13,7 @@ from torchvision.transforms.v2 import functional as T
 
 from jicd.errors import JicdError
 from jicd.noise import Noise, parse_noise
+from jicd.training.drawings import draw_on
 
 Example = dict[str, Tensor]
 """`clean` and `noisy`, RGB in 0–1, and `draw`: a uniform number from which a loss picks a rate."""
@@ -30,6 +31,8 @@ class Augmentation:
     """The share of crops whose channel order, saturation and gamma change."""
     grey: float = 0.0
     """The share of crops that are made grey before their noise is added."""
+    draw_on: float = 0.0
+    """The share of crops that get text, lines and fine patterns before their noise is added."""
 
 
 class NoiseMixture:
@@ -72,6 +75,8 @@ class Crops(Dataset[Example]):
         rng = np.random.default_rng([self.seed, index])
         picture = self.pictures[rng.choice(len(self.pictures), p=self.shares)]
         clean = self._recolour(self._crop(picture, rng), rng)
+        if rng.random() < self.augmentation.draw_on:
+            clean = torch.from_numpy(draw_on(clean.permute(1, 2, 0).numpy(), rng)).permute(2, 0, 1)
         # Steps of the golden ratio spread the rates of every batch evenly over their range.
         return example(clean, self.noise.draw(rng), index * (math.sqrt(5) - 1) / 2 % 1, rng)
 

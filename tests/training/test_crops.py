@@ -11,7 +11,7 @@ FLAT = [torch.full((3, 40, 40), 100, dtype=torch.uint8)]
 def test_an_example_depends_on_its_index_and_the_seed_alone(clean):
     def noisy(index, seed=0):
         pictures = [torch.from_numpy(clean.copy()).permute(2, 0, 1)]
-        augmentation = Augmentation(rescale=0.5, recolour=0.5, grey=0.5)
+        augmentation = Augmentation(rescale=0.5, recolour=0.5, grey=0.5, draw_on=0.5)
         return Crops(pictures, 32, NoiseMixture({"practical": 1}), augmentation, seed)[index][
             "noisy"
         ]
@@ -47,3 +47,15 @@ def test_every_batch_covers_the_range_of_rates():
 def test_a_mixture_of_nothing_is_refused():
     with pytest.raises(JicdError, match="positive share"):
         NoiseMixture({"none": 0})
+
+
+@pytest.mark.parametrize(("size", "grey"), [(8, 0), (32, 0), (32, 1)])
+def test_marks_are_part_of_the_clean_crop_in_their_share(size, grey):
+    augmentation = Augmentation(grey=grey, draw_on=0.5)
+    crops = Crops(FLAT, size, NoiseMixture({"none": 1}), augmentation, 0)
+    examples = [crops[index] for index in range(200)]
+    marked = np.mean([not each["clean"].eq(100 / 255).all() for each in examples])
+    assert marked == pytest.approx(0.5, abs=0.1)
+    assert all(each["noisy"].equal(each["clean"]) for each in examples)
+    assert all(each["clean"][0].equal(each["clean"][2]) for each in examples) == bool(grey)
+    assert FLAT[0].eq(100).all()
