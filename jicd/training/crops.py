@@ -101,7 +101,10 @@ class Crops(Dataset[Example]):
             shades = T.adjust_saturation(shades, rng.uniform(0.6, 1.5))
             shades = T.adjust_gamma(shades, math.exp(rng.uniform(-0.35, 0.35)))
             crop = (shades * 255).round().to(torch.uint8)
-        return T.rgb_to_grayscale(crop) if rng.random() < self.augmentation.grey else crop
+        if rng.random() < self.augmentation.grey:
+            # Given integers, torchvision rounds down, and white would never be white.
+            crop = T.rgb_to_grayscale(crop.float()).round().to(torch.uint8)
+        return crop
 
 
 class ValidationCrops(Dataset[Example]):

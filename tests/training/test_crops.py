@@ -37,6 +37,13 @@ def test_noises_come_in_their_shares_and_grey_crops_have_grey_noise():
     assert all(each["noisy"][0].equal(each["noisy"][2]) for each in examples)
 
 
+@pytest.mark.parametrize("shade", [0, 100, 255])
+def test_a_neutral_shade_is_kept_when_a_crop_is_made_grey(shade):
+    flat = [torch.full((3, 8, 8), shade, dtype=torch.uint8)]
+    crops = Crops(flat, 8, NoiseMixture({"none": 1}), Augmentation(grey=1), 0)
+    assert crops[0]["clean"].eq(shade / 255).all()
+
+
 def test_every_batch_covers_the_range_of_rates():
     crops = Crops(FLAT, 8, NoiseMixture({"none": 1}), Augmentation(), 0)
     for first in (0, 8000, 8_000_000):
