@@ -45,10 +45,12 @@ def test_compress_and_decompress_agree_with_files_and_need_no_update(model, nois
         assert np.abs(as_pixels(decoded[None]) - expected).mean() < 0.05
 
 
+ROW, COLUMN, CHANNEL = np.indices((64, 64, 3))
+COLOURED_CHECKERBOARD = (ROW + COLUMN + CHANNEL) % 2
 EXTREMES = {
     "black": np.zeros((64, 64, 3), np.uint8),
     "white": np.full((64, 64, 3), 255, np.uint8),
-    "checkerboard": (255 * (np.indices((64, 64, 3)).sum(axis=0) % 2)).astype(np.uint8),
+    "checkerboard": (255 * COLOURED_CHECKERBOARD).astype(np.uint8),
     "squares": (255 * ((np.indices((64, 64)) // 8).sum(axis=0) % 2)).astype(np.uint8),
     "pure noise": np.random.default_rng(0).integers(0, 256, (64, 64, 3), dtype=np.uint8),
 }
@@ -64,10 +66,9 @@ def test_extreme_pictures_decode_to_what_the_network_makes_of_them(model, name, 
     assert np.mean((whole - pixels) ** 2) <= np.mean((base - pixels) ** 2) + 0.1
 
 
-ROW, COLUMN, CHANNEL = np.indices((64, 64, 3))
 FINE_PATTERNS = {
     "checkerboard": (ROW + COLUMN) % 2,
-    "coloured checkerboard": (ROW + COLUMN + CHANNEL) % 2,
+    "coloured checkerboard": COLOURED_CHECKERBOARD,
     "lines": ROW % 2,
     "coloured lines": (COLUMN + CHANNEL) % 2,
     "dots": ROW * COLUMN % 2,
