@@ -10,7 +10,7 @@ from jicd.models.shrinkage import BANDS, Shrinkage
 _SHIFT = 2
 """Half a cell of the grid that the networks work on."""
 _WILD = 1.5
-"""An estimate this far from mid-grey has diverged. Photographs reach 0.65, and sharp text 1.25."""
+"""An estimate this far from mid-grey has diverged. Photographs and sharp text stay well below."""
 _RETRIES = 4
 
 
