@@ -23,7 +23,7 @@ data:
     poisson-gaussian:0.02,0.0005: 0.02
     camera:1.5-12: 0.09
     demosaiced:2-20: 0.03
-  augmentation: {rescale: 0.4, recolour: 0.3, grey: 0.07, draw_on: 0.02}
+  augmentation: {rescale: 0.4, recolour: 0.3, grey: 0.14, draw_on: 0.02}
   validation_noise: [awgn:15, awgn:25, awgn:50, practical, camera:6, none]
 trainer:
   default_root_dir: runs/compact

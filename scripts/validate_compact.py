@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 from jicd import JicdError, zoo
 from jicd.evaluation.cache import Cache
@@ -45,10 +46,14 @@ def main() -> None:
     parser.add_argument("pictures", type=Path)
     parser.add_argument("checkpoints", nargs="+")
     parser.add_argument("--noise", nargs="+", default=["awgn:15", "awgn:25", "awgn:50"])
+    parser.add_argument("--grey", action="store_true", help="code the mosaic's luma")
     parser.add_argument("--cache", type=Path, default=Path("runs/cache"))
     arguments = parser.parse_args()
+    pixels = mosaic(arguments.pictures)
+    if arguments.grey:
+        pixels = np.asarray(Image.fromarray(pixels).convert("L"))
     with tempfile.TemporaryDirectory() as folder:
-        write_picture(Path(folder) / "mosaic.png", Picture(mosaic(arguments.pictures)))
+        write_picture(Path(folder) / "mosaic.png", Picture(pixels))
         for checkpoint in arguments.checkpoints:
             print(f"{checkpoint}, after {zoo.read(checkpoint).card.pixels_seen / 1e9:.2f} Gpx")
             path = str(zoo.locate(checkpoint))
