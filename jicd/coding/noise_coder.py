@@ -25,7 +25,7 @@ TILE = 1024
 OCTAVE = 1024
 """The payload's first field, its *fineness*, is −log₂ of the step in these parts of an octave."""
 COARSEST = -4 * OCTAVE
-_FILLS = 4
+_FILLS = 8
 """The most steps from which a search tries to fill a gap in the sizes."""
 
 
@@ -67,14 +67,14 @@ class NoiseCoder:
             return payload
 
         _, payload = meet_size(encode, size, COARSEST, finest, start, (0.1 + bpp / 4) * OCTAVE)
-        under = [fineness for fineness, length in sizes.items() if length < size]
-        if abs(len(payload) - size) <= 0.01 * size or len(under) in (0, len(sizes)):
+        under = {length: fineness for fineness, length in sizes.items() if length < size}
+        if abs(len(payload) - size) <= 0.01 * size or max(sizes.values()) < size:
             return payload
         # At low rates the size jumps by up to some hundred bytes, when a path leaves its run of
         # zeros. In a small picture that matters, and finer points at the stream's end fill the gap.
-        # Those can jump as well, but from another step they do so at other sizes.
-        for fineness in sorted(under, key=sizes.__getitem__, reverse=True)[:_FILLS]:
-            fill = partial(self._encode, colour, base, layout, fineness)
+        # Those can jump as well, but from a step of another size they do so elsewhere.
+        for length in sorted(under, reverse=True)[:_FILLS]:
+            fill = partial(self._encode, colour, base, layout, under[length])
             _, filled = meet_size(fill, size, 0, 3 * layout.pixels, size // 4, 8 * size)
             payload = min(payload, filled, key=lambda each: abs(len(each) - size))
             if abs(len(payload) - size) <= 0.02 * size:
