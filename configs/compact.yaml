@@ -9,7 +9,7 @@ model:
     betas: [0.95, 0.99]
     weight_decay: 0.01
     warm_up: 30
-    decay: [27600, 31000]
+    decay: [32300, 36200]
 data:
   crop: 128
   batch_size: 24
@@ -27,7 +27,7 @@ data:
   validation_noise: [awgn:15, awgn:25, awgn:50, practical, camera:6, none]
 trainer:
   default_root_dir: runs/compact
-  max_steps: 30800
+  max_steps: 36000
   log_every_n_steps: 25
   callbacks:
     - class_path: lightning.pytorch.callbacks.EMAWeightAveraging
