@@ -81,7 +81,7 @@ def test_patterns_as_fine_as_pixels_keep_their_shade_in_few_bytes(name):
     pixels = (255 * FINE_PATTERNS[name]).astype(np.uint8)
     data = jicd.encode(pixels, quality=8)
     error = jicd.decode(data) - pixels.astype(float)
-    assert np.abs(error.reshape(8, 8, 8, 8, 3).mean(axis=(1, 3))).mean() < 16
+    assert np.abs(error.reshape(8, 8, 8, 8, 3).mean(axis=(1, 3))).mean() < 8
     assert np.sqrt(np.mean(error**2)) < pixels.std()  # Which is the error of a flat picture.
     assert len(data) < pixels.size / 6
 
