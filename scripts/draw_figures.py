@@ -28,13 +28,15 @@ from jicd.files import write_bytes
 
 FOLDER = Path(__file__).parent.parent / "docs" / "figures"
 ANCHOR = "ffdnet+avif"
+COMPRESS_FIRST = "avif+ffdnet=1,1.5,2,2.5,3,3.5,4,5,6,7,8"  # As in eval-compress-first.yaml.
 CROPPED = {"kodim05": "awgn:15", "kodim19": "awgn:25", "kodim23": "awgn:50"}
 
 
 def curves(kodak: Path, cache: Cache, kind: str) -> bytes:
-    """`compact` beside both cascades, on the odd pictures at σ = 25."""
-    plan = make_plan(Choices(codec=("compact", ANCHOR, "avif+ffdnet", "ffdnet"), anchor=ANCHOR))
-    results = Runner(Dataset(kodak, "awgn:25", only="kodim?[13579].*"), plan, cache).run()
+    """`compact` beside both cascades, at σ = 25."""
+    codecs = ("compact", ANCHOR, "avif+ffdnet", "ffdnet")
+    plan = make_plan(Choices(codec=codecs, anchor=ANCHOR, quality=(COMPRESS_FIRST,)))
+    results = Runner(Dataset(kodak, "awgn:25"), plan, cache).run()
     print(report.point_table(results).text(), report.bd_table(results).text(), sep="\n\n")
     plot = replace(results.plot(), title=f"{len(results.pictures)} Kodak pictures, σ = 25")
     return plot.render("png" if kind == "png" else "svg")
