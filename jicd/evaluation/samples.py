@@ -12,8 +12,8 @@ import numpy as np
 from jicd.codec import Degradation, Layout
 from jicd.errors import JicdError
 from jicd.images import find_pictures, read_image
-from jicd.instrument import Instrument, full_scale, working_depth
 from jicd.noise import Noise, parse_noise
+from jicd.noise.instrument import Instrument, full_scale, working_depth
 from jicd.pixels import Pixels, as_planes, depth_of, split_alpha
 
 PAIRED = "paired"

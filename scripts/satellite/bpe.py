@@ -19,7 +19,7 @@ from jicd.evaluation.metrics import psnr
 from jicd.evaluation.plots import Plot
 from jicd.evaluation.table import Number
 from jicd.files import write_bytes
-from jicd.instrument import DEPTH, PEAK
+from jicd.noise.instrument import DEPTH, PEAK
 from jicd.pixels import Pixels, as_planes
 
 RATES = (0.5, 1, 1.5, 2, 2.5, 3, 4)

@@ -18,7 +18,7 @@ from jicd.evaluation.plots import Plot
 from jicd.evaluation.table import Number
 from jicd.files import write_bytes
 from jicd.images import Picture, write_picture
-from jicd.instrument import PEAK
+from jicd.noise.instrument import PEAK
 from jicd.pixels import Pixels
 
 RATES, SHOWN = (0.5, 1, 2.5, 4), (1, 2.5)

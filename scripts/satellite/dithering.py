@@ -16,7 +16,7 @@ from jicd.codec import Coded
 from jicd.evaluation.plots import Plot
 from jicd.evaluation.table import Number
 from jicd.files import write_bytes
-from jicd.instrument import Instrument
+from jicd.noise.instrument import Instrument
 from jicd.pixels import Pixels
 
 RATES = (1, 1.5, 2, 2.5, 3, 3.5, 4)

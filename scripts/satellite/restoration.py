@@ -12,7 +12,7 @@ from jicd.baselines.satellite.shrinkage import METHODS
 from jicd.codec import Degradation, Layout, Options, open_restorer
 from jicd.evaluation.metrics import psnr
 from jicd.evaluation.table import Number, Table
-from jicd.instrument import DEPTH, PEAK, Instrument, filtered
+from jicd.noise.instrument import DEPTH, PEAK, Instrument, filtered
 from jicd.pixels import Pixels
 
 WEIGHTS = np.geomspace(0.001, 0.3, 25)

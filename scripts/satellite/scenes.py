@@ -6,7 +6,7 @@ import numpy as np
 
 from jicd import read_image
 from jicd.images import find_pictures
-from jicd.instrument import Instrument
+from jicd.noise.instrument import Instrument
 from jicd.pixels import Pixels
 
 

@@ -12,7 +12,7 @@ from jicd.evaluation.plots import Plot
 from jicd.evaluation.table import Number
 from jicd.files import write_bytes
 from jicd.images import find_pictures
-from jicd.instrument import PEAK
+from jicd.noise.instrument import PEAK
 
 RATES = (0.5, 1, 1.5, 2.5, 4)
 STEPS = (None, 1, 4, 8, 16, 32, 64)

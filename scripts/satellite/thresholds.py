@@ -11,7 +11,7 @@ from jicd.baselines.satellite.shrinkage import METHODS
 from jicd.evaluation.metrics import psnr
 from jicd.evaluation.table import Number, Table
 from jicd.images import find_pictures
-from jicd.instrument import PEAK, Instrument
+from jicd.noise.instrument import PEAK, Instrument
 
 FACTORS = (0.6, 0.8, 0.9, 1, 1.1, 1.25, 1.6)
 BLACK, CONTRASTS = 100, (2, 7)

@@ -9,7 +9,7 @@ from jicd.baselines.satellite.shrinkage import METHODS
 from jicd.codec import Codec, Coded, Layout, Options, Target
 from jicd.container import Reader
 from jicd.errors import about
-from jicd.instrument import Instrument
+from jicd.noise.instrument import Instrument
 from jicd.pixels import Pixels
 
 _FIELDS = struct.Struct("<Bf")

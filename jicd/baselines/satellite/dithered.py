@@ -31,7 +31,7 @@ from jicd.baselines.wavelet.transform import Array, Band, Pyramid
 from jicd.codec import Coded, Layout, Target
 from jicd.container import Reader
 from jicd.errors import JicdError
-from jicd.instrument import Instrument, working_depth
+from jicd.noise.instrument import Instrument, working_depth
 from jicd.pixels import Pixels
 from jicd.rate_control import meet_size
 

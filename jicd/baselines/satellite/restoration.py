@@ -12,7 +12,7 @@ from jicd.baselines.satellite import frames, packets
 from jicd.baselines.satellite.shrinkage import Method, Tile
 from jicd.codec import Layout
 from jicd.errors import JicdError
-from jicd.instrument import (
+from jicd.noise.instrument import (
     Instrument,
     filtered,
     full_scale,

@@ -13,7 +13,7 @@ from jicd.baselines.satellite.restoration import Restoration, check_threshold, s
 from jicd.baselines.satellite.shrinkage import METHODS, Method
 from jicd.codec import Degradation, Restorer
 from jicd.errors import JicdError
-from jicd.instrument import Instrument
+from jicd.noise.instrument import Instrument
 from jicd.pixels import Pixels
 
 _REACH, _PRECISION = 3, 0.05

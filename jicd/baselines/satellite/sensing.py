@@ -20,7 +20,7 @@ from jicd.baselines.wavelet.transform import Array
 from jicd.codec import Codec, Coded, Layout, Target
 from jicd.container import Reader, varint
 from jicd.errors import JicdError
-from jicd.instrument import (
+from jicd.noise.instrument import (
     OPERATING_POINTS,
     Instrument,
     full_scale,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import skimage.data
 
-from jicd.instrument import Instrument
+from jicd.noise.instrument import Instrument
 
 
 def frozen(pixels):

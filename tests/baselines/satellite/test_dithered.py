@@ -9,7 +9,7 @@ from jicd.api import layout_of
 from jicd.baselines.satellite.dithered import Dithered
 from jicd.baselines.wavelet.planes import to_planes
 from jicd.codec import Coded, Degradation, Layout, Target, open_restorer
-from jicd.instrument import Instrument
+from jicd.noise.instrument import Instrument
 
 
 def opened(data):

@@ -7,7 +7,7 @@ from scipy import fft
 
 from jicd.baselines.satellite import frames, packets
 from jicd.baselines.satellite.restoration import deconvolution
-from jicd.instrument import filtered, instrument_mtf, target_mtf
+from jicd.noise.instrument import filtered, instrument_mtf, target_mtf
 
 FRAMES = {
     "shearlets": frames.shearlets,

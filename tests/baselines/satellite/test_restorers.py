@@ -6,7 +6,7 @@ import pytest
 import jicd
 from jicd.baselines.satellite import restoration
 from jicd.codec import Degradation, Layout, Options, open_restorer
-from jicd.instrument import Instrument
+from jicd.noise.instrument import Instrument
 from jicd.noise import parse_noise
 from jicd.pixels import as_planes, depth_of
 

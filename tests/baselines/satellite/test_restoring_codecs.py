@@ -8,7 +8,7 @@ import pytest
 import jicd
 from jicd.codec import Coded, Layout, Target, open_codec
 from jicd.images import Picture, write_picture
-from jicd.instrument import Instrument
+from jicd.noise.instrument import Instrument
 
 CODECS = ["cnes", "dithered"]
 

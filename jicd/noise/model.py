@@ -1,6 +1,7 @@
-"""What a noise model is. `noise.py` holds most of them, and reads the specs that name them."""
+"""What a noise model is."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,23 @@ class Noise(ABC):
     def apply(self, clean: Signal, rng: np.random.Generator) -> Signal:
         """The noisy signal, before clipping and rounding."""
 
+    def pair(self, clean: Signal, rng: np.random.Generator) -> tuple[Signal, Signal]:
+        """What `apply` gives, and the target that a denoiser should learn to make of it."""
+        return self.apply(clean, rng), clean
+
     @property
     def sigma(self) -> float | None:
         """The σ of white Gaussian noise on the 0–255 scale; None if the noise has no single one."""
         return None
+
+
+@dataclass(frozen=True)
+class Ranged(Noise):
+    """Noise with a σ on the 0–255 scale, which is drawn for each picture from a range."""
+
+    low: float
+    high: float
+
+    def deviation(self, rng: np.random.Generator) -> float:
+        """A drawn σ, for samples in 0–1."""
+        return rng.uniform(self.low, self.high) / 255

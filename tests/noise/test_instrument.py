@@ -5,8 +5,8 @@ from scipy import ndimage
 import jicd
 from jicd.evaluation.samples import Dataset
 from jicd.images import Picture, write_picture
-from jicd.instrument import Instrument, filtered, instrument_mtf, target_mtf
 from jicd.noise import parse_noise
+from jicd.noise.instrument import Instrument, filtered, instrument_mtf, target_mtf
 
 RATIOS = {61: (30, 100), 63: (30, 150), 65: (50, 150)}
 """The signal-to-noise ratios at 155 and 1074 counts, from Table 3.1 of the thesis."""

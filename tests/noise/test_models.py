@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import kstest, uniform
 
 from jicd import JicdError
-from jicd.noise import Practical, parse_noise
+from jicd.noise import parse_noise
+from jicd.noise.independent import Practical
 
 SPECS = [
     "awgn:25",
@@ -15,6 +16,14 @@ SPECS = [
     "speckle:4",
     "demosaiced:10",
     "camera:6",
+    "srgb:2",
+    "sensor",
+    "phone:20",
+    "photons:5-40",
+    "streaks:10",
+    "stripes:10",
+    "hot-pixels:10",
+    "grain:5-20",
 ]
 
 
@@ -103,6 +112,50 @@ def test_practical_noise_has_the_variance_of_the_parameters_that_it_drew():
     assert noise.var() == pytest.approx(255**2 * (drawn.a * 128 / 255 + drawn.b) + 1 / 12, rel=0.02)
 
 
+@pytest.mark.parametrize(("level", "read", "shot"), [(1, 0.0068354, 0.052), (2, 0.01572, 0.07886)])
+def test_srgb_noise_has_its_variance_in_linear_light(level, read, shot):
+    noisy = (160 + noise_on(160, f"srgb:{level}")) / 255
+    light, mean = (((x + 0.055) / 1.055) ** 2.4 for x in (noisy, 160 / 255))
+    assert light.mean() == pytest.approx(mean, rel=0.002)
+    assert light.var() == pytest.approx(read**2 + shot**2 * mean, rel=0.02)
+
+
+def test_photons_are_unbiased_and_their_noise_grows_with_the_light():
+    scene = np.zeros((200, 400), np.uint8)
+    scene[1:, :200], scene[1:, 200:] = 64, 192
+    noises = [parse_noise("photons:8")(scene, np.random.default_rng(s)) for s in range(9)]
+    dim, bright = np.split(np.array(noises, float)[:, 1:] - scene[1:], 2, axis=2)
+    assert (dim.mean(), bright.mean()) == pytest.approx((0, 0), abs=0.05)
+    assert np.median(dim.std(axis=(1, 2))) == pytest.approx(8, rel=0.05)
+    assert bright.var() / dim.var() == pytest.approx(3, rel=0.08)
+
+
+def test_streaks_are_correlated_along_one_axis_only():
+    fields = [noise_on(128, "streaks:10", seed, (96, 96)) for seed in range(12)]
+    pairs = np.array([[neighbour_correlation(f), neighbour_correlation(f.T)] for f in fields])
+    assert pairs.min(axis=1) == pytest.approx(0, abs=0.06)
+    assert pairs.max(axis=1).min() > 0.1
+    assert set(pairs.argmax(axis=1)) == {0, 1}
+
+
+def test_stripes_move_whole_rows_or_columns():
+    for seed in range(6):
+        noise = noise_on(128, "stripes:10", seed, (900, 900))
+        assert max(noise.mean(axis=0).std(), noise.mean(axis=1).std()) > 2 * 10 / np.sqrt(900)
+
+
+def test_hot_pixels_are_few_and_far_above_the_noise():
+    for seed in range(6):
+        assert 5e-5 < np.mean(noise_on(60, "hot-pixels:4", seed) > 7 * 4) < 4e-3
+
+
+def test_grain_is_strongest_in_the_mid_tones_and_larger_than_a_pixel():
+    middle, dark = noise_on(128, "grain:10"), noise_on(15, "grain:10")
+    assert middle.std() == pytest.approx(10, rel=0.02)
+    assert dark.std() < 6
+    assert neighbour_correlation(middle[..., 0]) > 0.1
+
+
 def test_sigma_grows_with_the_range_in_use():
     assert noise_on(2100, "awgn:10", dtype=np.uint16).std() == pytest.approx(4095 / 25.5, rel=0.01)
 
@@ -131,7 +184,11 @@ def test_none_changes_nothing(clean):
 
 
 @pytest.mark.parametrize(
-    "spec", ["awgn", "awgn:-3", "awgn:9-2", "awgn:nan", "speckle:0", "poisson-gaussian:1", "none:3"]
+    "spec",
+    [
+        *("awgn", "awgn:-3", "awgn:9-2", "awgn:nan", "speckle:0", "poisson-gaussian:1", "none:3"),
+        *("srgb", "srgb:5", "srgb:1.5", "sensor:0", "photons:1e-30", "phone:9-2", "grain"),
+    ],
 )
 def test_a_bad_spec_gets_an_example(spec):
     with pytest.raises(JicdError, match=f"Write it like {spec.split(':')[0]}"):
