@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any, Literal, cast
 
 import torch
-from pytorch_optimizer import SOAP
 from torch import nn
 from torch.optim import Optimizer
 
 from jicd.errors import JicdError
+from jicd.training.soap import Soap
 
 
 @dataclass
@@ -104,5 +104,5 @@ class Optimisation:
         if self.is_shared(processes):
             from torch.distributed.optim import ZeroRedundancyOptimizer
 
-            return ZeroRedundancyOptimizer(groups, SOAP, parameters_as_bucket_view=True, **soap)
-        return cast(Optimizer, SOAP(groups, **soap))
+            return ZeroRedundancyOptimizer(groups, Soap, parameters_as_bucket_view=True, **soap)
+        return cast(Optimizer, Soap(groups, **soap))
