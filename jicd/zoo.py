@@ -20,6 +20,8 @@ from jicd import models
 from jicd.container import MODEL_NAME_BYTES, Model
 from jicd.errors import JicdError, about
 from jicd.files import PathLike, read_bytes
+from jicd.models.compact import Compact
+from jicd.models.growth import grown
 
 FORMAT = 1
 SHIPPED = {"compact": "compact-1", "compact-1": "compact-1"}
@@ -66,9 +68,11 @@ class Checkpoint:
         self.load_into(network)
         return network.eval()
 
-    def load_into(self, network: nn.Module) -> None:
+    def load_into(self, network: nn.Module, grow: bool = False) -> None:
+        """With `grow`, a network that knows how to may be wider or deeper than these weights."""
         try:
-            network.load_state_dict(self.weights)
+            grows = grow and isinstance(network, Compact)
+            network.load_state_dict(grown(network, self.weights) if grows else self.weights)
         except RuntimeError as error:
             detail = " ".join(str(error).split()[5:25])
             raise JicdError(f"the weights do not fit the network: {detail}…") from error

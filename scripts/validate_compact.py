@@ -32,7 +32,7 @@ ANCHOR = "ffdnet+avif"
 
 def mosaic(root: Path) -> Pixels:
     middles = []
-    for path in split(root, ROWS * COLUMNS)[1]:
+    for path in split([root], ROWS * COLUMNS)[1]:
         picture = read_image(path)
         if picture.shape[2:] != (3,) or min(picture.shape[:2]) < SIDE:
             raise JicdError(f"{path}: the mosaic needs RGB pictures of at least {SIDE}×{SIDE}.")

@@ -14,7 +14,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from jicd.models.bases import feature_scales, regrouping
-from jicd.models.blocks import LEAK, Conv, FromBands, Up, blocks, channels, exp2
+from jicd.models.blocks import LEAK, Conv, Detour, FromBands, Up, blocks, channels, exp2
 from jicd.models.denoiser import Denoiser
 from jicd.models.entropy import CHECKERBOARD, QUARTERS, Context, Hyperprior, Source
 from jicd.models.shrinkage import BANDS
@@ -49,6 +49,13 @@ class BaseShape:
     fine: int = 64
     synthesis_depths: tuple[int, int] = (2, 2)
     """At 1/8, and at 1/4."""
+    correction_widths: tuple[int, int, int] | None = None
+    """Of the denoiser's second U-Net, where they differ from those of the first."""
+    analysis_fine_depth: int = 0
+    """Blocks at 1/4. With any, the analysis reads the denoised picture and no other feature."""
+    detour: int = 128
+    detour_depths: tuple[int, int] = (0, 0)
+    """Blocks at 1/16, in the analysis and in the synthesis."""
 
     @property
     def latent(self) -> int:
@@ -80,27 +87,56 @@ class DeadZone(nn.Module):
         return y * torch.sigmoid(1.5 + 2 * size + 4 * self.keep(hidden))
 
 
+class Stem(nn.Module):
+    """Features at 1/4 from the bands of a picture. The bands stay in front."""
+
+    def __init__(self, width: int, depth: int):
+        super().__init__()
+        self.widen = Conv(BANDS, width - BANDS, 3, gain=0)
+        self.blocks = blocks(width, depth)
+
+    def forward(self, bands: Tensor) -> Tensor:
+        return self.blocks(torch.cat([bands, self.widen(bands)], dim=1))
+
+
 class Analysis(nn.Module):
     """g_a. It starts as shrinkage followed by the strongest coefficients of an 8×8 DCT."""
 
     def __init__(self, shape: BaseShape):
         super().__init__()
-        self.denoiser = Denoiser(shape.denoiser_widths, shape.gate_depths, shape.correction_depths)
-        self.down = Conv(shape.denoiser_widths[0], shape.latent, 4, 2, gain=0.02)
+        self.denoiser = Denoiser(
+            shape.denoiser_widths,
+            shape.gate_depths,
+            shape.correction_depths,
+            shape.correction_widths,
+        )
+        width = self.denoiser.merge.out_channels
+        self.stem = self.detour = None
+        if shape.analysis_fine_depth:
+            width = shape.denoiser_widths[0]
+            self.stem = Stem(width, shape.analysis_fine_depth)
+        self.down = Conv(width, shape.latent, 4, 2, gain=0.02)
         self.coarse = blocks(shape.latent, shape.analysis_depth)
         self.dead_zones = nn.ModuleList(DeadZone(shape.latent, 48) for _ in self.coarse)
         self.reach = 2 * len(self.coarse)
         """How many places of the latent `forward` looks to each side."""
+        if shape.detour_depths[0]:
+            self.detour = Detour(shape.latent, shape.detour, shape.detour_depths[0])
+            self.position = nn.Parameter(0.3 * torch.randn(shape.detour))
+            self.reach += self.detour.reach
         with torch.no_grad():
             self.down.weight[:, :BANDS] = F.pad(regrouping()[: shape.latent], (1, 1, 1, 1))
 
     def reduce(self, features: Tensor, height: int, width: int) -> Tensor:
         """The denoiser's `features` of a padded picture, on the latent's grid for its true size."""
         rows, columns = latent_size(height, width)
-        return self.down(features[..., : 2 * rows, : 2 * columns])
+        features = features[..., : 2 * rows, : 2 * columns]
+        return self.down(self.stem(features[:, :BANDS]) if self.stem else features)
 
     def forward(self, y: Tensor, rate: Rate) -> Tensor:
         """Fit what `reduce` gave to a quality. A search for a rate repeats only this."""
+        if self.detour:
+            y = self.detour(y, rate.position * channels(self.position))
         for dead_zone, block in zip(self.dead_zones, self.coarse, strict=True):
             y = block(dead_zone(y, rate))
         return y
@@ -119,6 +155,10 @@ class Synthesis(nn.Module):
         self.from_bands = FromBands(4)
         self.reach = len(self.coarse) + len(self.fine) // 2 + 1
         """How many places of the latent `forward` looks to each side."""
+        self.detour: nn.Module = nn.Identity()
+        if shape.detour_depths[1]:
+            self.detour = Detour(shape.latent, shape.detour, shape.detour_depths[1])
+            self.reach += self.reach % 2 + self.detour.reach
         inverse = torch.linalg.inv(regrouping().permute(0, 2, 3, 1).flatten(1))[:, : shape.latent]
         with torch.no_grad():
             self.up.conv.weight.view(4, shape.fine, -1)[:, :BANDS] = inverse.view(4, BANDS, -1)
@@ -128,7 +168,8 @@ class Synthesis(nn.Module):
         return y_hat + self.read_state(state)
 
     def forward(self, joined: Tensor) -> Tensor:
-        return self.from_bands(self.out(self.fine(self.up(self.coarse(joined))))) + 0.5
+        coarse = self.coarse(self.detour(joined))
+        return self.from_bands(self.out(self.fine(self.up(coarse)))) + 0.5
 
 
 class BaseLayer(nn.Module):

@@ -138,6 +138,23 @@ class UNet(nn.Module):
         return self.fine_out(add(fine, self.from_middle(middle)))
 
 
+class Detour(nn.Module):
+    """x + blocks at half its resolution, which see twice as far for a quarter of the work."""
+
+    def __init__(self, width: int, inner: int, depth: int):
+        super().__init__()
+        self.down = Conv(4 * width, inner)
+        self.blocks = blocks(inner, depth)
+        self.up = Up(inner, width, gain=0)
+        self.reach = 2 * depth + 2
+        """How many positions it looks to each side. Even, so that tiles keep to its grid."""
+
+    def forward(self, x: Tensor, hint: Tensor | float = 0.0) -> Tensor:
+        """`hint` is added at the lower resolution."""
+        inner = self.down(space_to_depth(pad(x, 2), 2)) + hint
+        return x + self.up(self.blocks(inner))[..., : x.shape[2], : x.shape[3]]
+
+
 class _Fixed(Conv):
     """A 1×1 convolution that is neither trained nor saved."""
 

@@ -60,15 +60,22 @@ class Compact(nn.Module):
         denoiser runs only once.
         """
         height, width = x.shape[2:]
-        g_a, g_s, rate = self.base.g_a, self.base.g_s, self.base.rate(level)
-        features = (g_a.denoiser if dithered else g_a.denoiser.steadily)(mirror(x))
+        denoiser = self.base.g_a.denoiser
+        features = (denoiser if dithered else denoiser.steadily)(mirror(x))
+        coded = self.forward_features(features, (height, width), level, dithered)
+        return coded | {"estimate": denoiser.estimate(features)[..., :height, :width]}
+
+    def forward_features(
+        self, features: Tensor, size: tuple[int, int], level: Tensor, dithered: bool
+    ) -> dict[str, Any]:
+        """The codec behind the denoiser, whose `features` are of a picture of this `size`."""
+        (height, width), g_a, g_s, rate = size, self.base.g_a, self.base.g_s, self.base.rate(level)
         latent = g_a(g_a.reduce(features, height, width), rate)
         y = Rounding(latent, dithered) if dithered else TrellisRounding(latent, PICTURE)
         z = Rounding(self.base.side(latent, rate), self.training)
         x_hat = g_s(g_s.join(*self.base.latent(z, y, rate, (latent.shape[2], latent.shape[3]))))
         return {
             "x_hat": x_hat[..., :height, :width],
-            "estimate": g_a.denoiser.estimate(features)[..., :height, :width],
             "likelihoods": {"y": y.likelihoods(), "z": z.likelihoods()},
         }
 

@@ -22,12 +22,14 @@ class Denoiser(nn.Module):
         widths: tuple[int, int, int],
         gate_depths: tuple[int, int, int],
         correction_depths: tuple[int, int, int],
+        correction_widths: tuple[int, int, int] | None = None,
     ):
         super().__init__()
+        correction_widths = correction_widths or widths
         self.to_bands, self.from_bands = ToBands(4), FromBands(4)
         self.shrinkage = Shrinkage(widths, gate_depths)
-        self.merge = Conv(2 * BANDS + widths[0], widths[0], gain=0.3)
-        self.correction = UNet(widths, correction_depths, gain=0.02)
+        self.merge = Conv(2 * BANDS + widths[0], correction_widths[0], gain=0.3)
+        self.correction = UNet(correction_widths, correction_depths, gain=0.02)
         with torch.no_grad():
             self.merge.weight[:BANDS] = torch.eye(BANDS, self.merge.in_channels)[..., None, None]
 

@@ -13,7 +13,9 @@ from torchvision.transforms.v2 import functional as T
 
 from jicd.errors import JicdError
 from jicd.noise import Noise, parse_noise
+from jicd.noise.signals import log_uniform
 from jicd.training.drawings import draw_on
+from jicd.training.scenes import add_spots, darken, fluoresce
 
 Example = dict[str, Tensor]
 """`clean` and `noisy`, RGB in 0–1, and `draw`: a uniform number from which a loss picks a rate."""
@@ -33,6 +35,16 @@ class Augmentation:
     """The share of crops that are made grey before their noise is added."""
     draw_on: float = 0.0
     """The share of crops that get text, lines and fine patterns before their noise is added."""
+    enlarge: float = 0.0
+    """The share of crops that are enlarged up to 3.5 times: a photograph is soft at full size."""
+    darken: float = 0.0
+    """The share of crops that get down to a tenth of their light."""
+    fluoresce: float = 0.0
+    """The share of crops that become a few bright parts on a dark offset, as in a microscope."""
+    spots: float = 0.0
+    """The share of crops that get stars or spots."""
+    detailed: float = 0.0
+    """The share of crops that are the most detailed of three. Flat ones teach little."""
 
 
 class NoiseMixture:
@@ -41,17 +53,23 @@ class NoiseMixture:
     def __init__(self, shares: Mapping[str, float]):
         if not shares or min(shares.values()) < 0 or sum(shares.values()) <= 0:
             raise JicdError("data.noise needs at least one noise spec with a positive share.")
+        self.specs = list(shares)
         self.models = [parse_noise(spec) for spec in shares]
         self.shares = np.array(list(shares.values())) / sum(shares.values())
 
-    def draw(self, rng: np.random.Generator) -> Noise:
-        return self.models[rng.choice(len(self.models), p=self.shares)]
+    def draw(self, rng: np.random.Generator) -> tuple[str, Noise]:
+        index = rng.choice(len(self.models), p=self.shares)
+        return self.specs[index], self.models[index]
 
 
 def example(clean: Tensor, noise: Noise, draw: float, rng: np.random.Generator) -> Example:
     """`clean` is `uint8`, shaped (1 or 3, H, W)."""
-    noisy = torch.from_numpy(noise(clean.permute(1, 2, 0).numpy(), rng)).permute(2, 0, 1)
-    clean, noisy = (picture.expand(3, -1, -1) / 255 for picture in (clean, noisy))
+    noisy, clean = (
+        torch.from_numpy(np.rint(signal * 255).clip(0, 255).astype(np.float32) / 255)
+        .permute(2, 0, 1)
+        .expand(3, -1, -1)
+        for signal in noise.pair(clean.permute(1, 2, 0).numpy() / 255, rng)
+    )
     return {"clean": clean, "noisy": noisy, "draw": torch.tensor(draw, dtype=torch.float32)}
 
 
@@ -65,46 +83,66 @@ class Crops(Dataset[Example]):
         noise: NoiseMixture,
         augmentation: Augmentation,
         seed: int,
+        augmentation_for: Mapping[str, Augmentation] | None = None,
     ):
+        """`augmentation_for` replaces `augmentation` for the crops that get some noise specs."""
         self.pictures, self.size, self.noise = pictures, size, noise
         self.augmentation, self.seed = augmentation, seed
+        self.augmentation_for = augmentation_for or {}
         areas = np.array([picture[0].numel() for picture in pictures])
         self.shares = areas / areas.sum()
 
     def __getitem__(self, index: int) -> Example:
         rng = np.random.default_rng([self.seed, index])
-        picture = self.pictures[rng.choice(len(self.pictures), p=self.shares)]
-        clean = self._recolour(self._crop(picture, rng), rng)
-        if rng.random() < self.augmentation.draw_on:
-            clean = torch.from_numpy(draw_on(clean.permute(1, 2, 0).numpy(), rng)).permute(2, 0, 1)
+        spec, noise = self.noise.draw(rng)
+        shares = self.augmentation_for.get(spec, self.augmentation)
+        pixels = _recolour(self._crop(shares, rng), shares, rng).permute(1, 2, 0).numpy()
+        for share, change in (
+            (shares.draw_on, draw_on),
+            (shares.darken, darken),
+            (shares.fluoresce, fluoresce),
+            (shares.spots, add_spots),
+        ):
+            pixels = change(pixels, rng) if rng.random() < share else pixels
+        clean = torch.from_numpy(pixels).permute(2, 0, 1)
         # Steps of the golden ratio spread the rates of every batch evenly over their range.
-        return example(clean, self.noise.draw(rng), index * (math.sqrt(5) - 1) / 2 % 1, rng)
+        return example(clean, noise, index * (math.sqrt(5) - 1) / 2 % 1, rng)
 
-    def _crop(self, picture: Tensor, rng: np.random.Generator) -> Tensor:
-        side = self.size
-        if rng.random() < self.augmentation.rescale:
-            zoom = math.exp(rng.uniform(*np.log(self.augmentation.zoom)))
-            side = min(round(side / zoom), *picture.shape[1:])
+    def _window(self, shares: Augmentation, rng: np.random.Generator) -> Tensor:
+        picture, side = self.pictures[rng.choice(len(self.pictures), p=self.shares)], self.size
+        if rng.random() < shares.enlarge:
+            side = math.ceil(side / log_uniform(rng, 1.2, 3.5))
+        elif rng.random() < shares.rescale:
+            side = min(round(side / log_uniform(rng, *shares.zoom)), *picture.shape[1:])
         top, left = (int(rng.integers(length - side + 1)) for length in picture.shape[1:])
-        size = [self.size, self.size]
-        crop: Tensor = T.resized_crop(
-            picture, top, left, side, side, size, InterpolationMode.BICUBIC
-        )
-        if self.augmentation.flips:
+        return picture[:, top : top + side, left : left + side]
+
+    def _crop(self, shares: Augmentation, rng: np.random.Generator) -> Tensor:
+        candidates = 3 if rng.random() < shares.detailed else 1
+        window = max((self._window(shares, rng) for _ in range(candidates)), key=_detail)
+        crop: Tensor = T.resize(window, [self.size, self.size], InterpolationMode.BICUBIC)
+        if shares.flips:
             crop = crop.flip([axis for axis in (1, 2) if rng.random() < 0.5])
             crop = crop.transpose(1, 2) if rng.random() < 0.5 else crop
         return crop
 
-    def _recolour(self, crop: Tensor, rng: np.random.Generator) -> Tensor:
-        if len(crop) == 3 and rng.random() < self.augmentation.recolour:
-            shades = T.permute_channels(crop / 255, rng.permutation(3).tolist())
-            shades = T.adjust_saturation(shades, rng.uniform(0.6, 1.5))
-            shades = T.adjust_gamma(shades, math.exp(rng.uniform(-0.35, 0.35)))
-            crop = (shades * 255).round().to(torch.uint8)
-        if rng.random() < self.augmentation.grey:
-            # Given integers, torchvision rounds down, and white would never be white.
-            crop = T.rgb_to_grayscale(crop.float()).round().to(torch.uint8)
-        return crop
+
+def _detail(window: Tensor) -> float:
+    """The mean size of the differences to the neighbours on a diagonal, at some pixels."""
+    plane = window[0].numpy()
+    return float(np.abs(plane[1::4, 1::4] - plane[:-1:4, :-1:4].astype(float)).sum()) / plane.size
+
+
+def _recolour(crop: Tensor, shares: Augmentation, rng: np.random.Generator) -> Tensor:
+    if len(crop) == 3 and rng.random() < shares.recolour:
+        shades = T.permute_channels(crop / 255, rng.permutation(3).tolist())
+        shades = T.adjust_saturation(shades, rng.uniform(0.6, 1.5))
+        shades = T.adjust_gamma(shades, math.exp(rng.uniform(-0.35, 0.35)))
+        crop = (shades * 255).round().to(torch.uint8)
+    if rng.random() < shares.grey:
+        # Given integers, torchvision rounds down, and white would never be white.
+        crop = T.rgb_to_grayscale(crop.float()).round().to(torch.uint8)
+    return crop
 
 
 class ValidationCrops(Dataset[Example]):

@@ -24,12 +24,14 @@ _LEAST = dict.fromkeys(("crop", "batch_size", "batches_per_epoch", "validation_c
 _LEAST |= dict.fromkeys(("validation_pictures", "workers", "memory_gib", "seed"), 0)
 
 
-def split(root: Path, validation: int) -> tuple[list[Path], list[Path]]:
+def split(roots: Sequence[Path], validation: int) -> tuple[list[Path], list[Path]]:
     """Training and validation pictures. A hash of the name decides, so the split is stable."""
-    paths = sorted(
-        find_pictures(root),
-        key=lambda path: hashlib.sha256(path.relative_to(root).as_posix().encode()).digest(),
-    )
+    hashes = {
+        path: hashlib.sha256(path.relative_to(root).as_posix().encode()).digest()
+        for root in roots
+        for path in find_pictures(root)
+    }
+    paths = sorted(hashes, key=hashes.__getitem__)
     held = min(validation, math.ceil(len(paths) / 5), len(paths) - 1)
     return paths[held:], paths[:held]
 
@@ -87,7 +89,7 @@ class _Batches(Sampler[list[int]]):
 class NoisyPictures(LightningDataModule):
     def __init__(
         self,
-        root: str,
+        root: str | list[str],
         noise: str | dict[str, float],
         crop: int = 128,
         batch_size: int = 8,
@@ -99,11 +101,12 @@ class NoisyPictures(LightningDataModule):
         workers: int = 0,
         memory_gib: float = 4.0,
         seed: int = 0,
+        augmentation_for: dict[str, Augmentation] | None = None,
     ):
         """Crops of clean pictures, each with fresh noise.
 
         Args:
-            root: A folder of clean pictures, searched at any depth.
+            root: A folder of clean pictures, or several, searched at any depth.
             noise: A noise spec, or several, each with its share of the crops.
             crop: The side of a training crop, in pixels.
             batch_size: Crops in a batch, for each process.
@@ -115,17 +118,22 @@ class NoisyPictures(LightningDataModule):
             workers: Processes that prepare crops, up to the number of free cores.
             memory_gib: How much of the pictures each process keeps decoded.
             seed: Of the crops and their noise.
+            augmentation_for: How crops are varied instead, if they get these noise specs.
         """
         super().__init__()
-        self.save_hyperparameters(logger=False, ignore=["root", "augmentation"])
-        self.root, self.augmentation = Path(root), augmentation
+        self.save_hyperparameters(logger=False, ignore=["root", "augmentation", "augmentation_for"])
+        self.augmentation, self.augmentation_for = augmentation, augmentation_for or {}
         noise = {noise: 1.0} if isinstance(noise, str) else noise
         self.noise = NoiseMixture(noise)
         self.validation_noise = NoiseMixture(dict.fromkeys(validation_noise or noise, 1.0))
         for name, least in _LEAST.items():
             if self.hparams[name] is not None and not self.hparams[name] >= least:
                 raise JicdError(f"data.{name} must be at least {least}, not {self.hparams[name]}.")
-        self.training_paths, self.validation_paths = split(self.root, validation_pictures)
+        for spec in self.augmentation_for:
+            if spec not in noise:
+                raise JicdError(f"data.augmentation_for names '{spec}', which data.noise lacks.")
+        roots = [Path(each) for each in ([root] if isinstance(root, str | Path) else root)]
+        self.training_paths, self.validation_paths = split(roots, validation_pictures)
         self.batches_done = 0
 
     def train_dataloader(self) -> DataLoader[Example]:
@@ -135,7 +143,14 @@ class NoisyPictures(LightningDataModule):
         )
         pictures = _Pictures(self.training_paths, settings["crop"], settings["memory_gib"] * 2**30)
         length = settings["batches_per_epoch"] or math.ceil(len(pictures) / (size * ranks))
-        crops = Crops(pictures, settings["crop"], self.noise, self.augmentation, settings["seed"])
+        crops = Crops(
+            pictures,
+            settings["crop"],
+            self.noise,
+            self.augmentation,
+            settings["seed"],
+            self.augmentation_for,
+        )
         batches = _Batches(lambda: self.batches_done, length, size, rank, ranks)
         neighbours = self.trainer.num_devices if self.trainer else 1
         workers = min(settings["workers"], suggested_max_num_workers(neighbours))

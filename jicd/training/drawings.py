@@ -23,7 +23,8 @@ def draw_on(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.u
         patch = drawn[rows, columns]
         if rng.random() < 0.5:
             patch[:] = _colour(channels, rng)
-        cover = mark(patch.shape[0], patch.shape[1], rng)[..., None]
+        planes = channels if mark is _pattern and rng.random() < 0.3 else 1
+        cover = np.dstack([mark(patch.shape[0], patch.shape[1], rng) for _ in range(planes)])
         patch[:] = (patch * (1 - cover) + _colour(channels, rng) * cover).round()
     return drawn
 
@@ -44,6 +45,8 @@ def _pattern(height: int, width: int, rng: np.random.Generator) -> NDArray[np.fl
     period = int(rng.choice([2, 2, 3, 4]))
     cell = rng.permutation(period**2).reshape(period, period) < rng.integers(1, period**2)
     rows, columns = np.indices((height, width)) % period
+    if rng.random() < 0.4:  # Rows or columns.
+        return np.asarray((rows, columns)[rng.integers(2)] < rng.integers(1, period), np.float64)
     return np.asarray(cell[rows, columns], np.float64)
 
 

@@ -11,8 +11,10 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from jicd.errors import JicdError
 from jicd.models.base_layer import TRAINED_LEVELS
 from jicd.models.codebooks import NOISE
+from jicd.models.compact import mirror
 from jicd.models.noise_layer import TRAINED_LOG_STEPS
 from jicd.quality import DEFAULT_LAMBDA
 from jicd.training.crops import Example
@@ -58,6 +60,10 @@ def _between(ends: tuple[float, float], draw: Tensor) -> Tensor:
     return ends[0] + (ends[1] - ends[0]) * draw
 
 
+def _lagrangian(rate: Tensor, distortion: Tensor, level: Tensor) -> Tensor:
+    return ((rate + DEFAULT_LAMBDA * 2**level * distortion) * 2 ** (-level / 2)).mean()
+
+
 class BaseLayerLoss(Loss):
     def __init__(self, side_weight: float = 0.5, trellis: bool = False):
         """(R + λ·D) / √λ for the base layer of `compact`, with a λ for each crop.
@@ -77,12 +83,56 @@ class BaseLayerLoss(Loss):
         side_error = squared_error(coded["estimate"], batch["clean"])
 
         distortion = error + self.side_weight * side_error if network.training else error
-        loss = (rate + DEFAULT_LAMBDA * 2**level * distortion) * 2 ** (-level / 2)
         figures = {"bpp": rate.mean(), "psnr": psnr(error), "estimate_psnr": psnr(side_error)}
-        return Outcome(loss.mean(), figures, [coded["x_hat"]])
+        return Outcome(_lagrangian(rate, distortion, level), figures, [coded["x_hat"]])
 
     def trained(self, network: Any) -> Iterator[nn.Parameter]:
         yield from network.base.parameters()
+
+
+class DenoiserLoss(Loss):
+    def __init__(self, floor: float = 8.0):
+        """log(MSE + floor) of each crop, for the denoiser of `compact` alone.
+
+        The logarithm weighs crops as a mean of PSNRs does, so strong noise does not drown weak.
+
+        Args:
+            floor: About the error that coding adds, below which a better estimate gains little.
+        """
+        if not floor > 0:
+            raise JicdError(f"floor must be positive, not {floor}.")
+        self.floor = floor
+
+    def __call__(self, network: Any, batch: Example) -> Outcome:
+        denoiser, (height, width) = network.base.g_a.denoiser, batch["noisy"].shape[2:]
+        estimate = denoiser.estimate(denoiser(mirror(batch["noisy"])))[..., :height, :width]
+        error = squared_error(estimate, batch["clean"])
+        return Outcome((error + self.floor).log().mean(), {"psnr": psnr(error)}, [estimate])
+
+    def trained(self, network: Any) -> Iterator[nn.Parameter]:
+        yield from network.base.g_a.denoiser.parameters()
+
+
+class CodecLoss(Loss):
+    """(R + λ·D) / √λ for the base layer of `compact` without its denoiser, as a plain codec.
+
+    Each crop is coded with its noise, and compared with itself.
+    """
+
+    def __call__(self, network: Any, batch: Example) -> Outcome:
+        x, level = batch["noisy"], _between(TRAINED_LEVELS, batch["draw"])
+        bands = network.base.g_a.denoiser.to_bands(mirror(x) - 0.5)
+        coded = network.forward_features(bands, x.shape[2:], level, network.training)
+        rate, error = bits_per_pixel(coded["likelihoods"], x), squared_error(coded["x_hat"], x)
+        figures = {"bpp": rate.mean(), "psnr": psnr(error)}
+        return Outcome(_lagrangian(rate, error, level), figures, [coded["x_hat"]])
+
+    def trained(self, network: Any) -> Iterator[nn.Parameter]:
+        if not network.base.g_a.stem:
+            raise JicdError("CodecLoss needs a model.shape whose analysis_fine_depth is over 0.")
+        for name, parameter in network.base.named_parameters():
+            if not name.startswith("g_a.denoiser."):
+                yield parameter
 
 
 class NoiseLayerLoss(Loss):

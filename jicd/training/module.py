@@ -50,7 +50,7 @@ class CodecTraining(LightningModule):
             raise JicdError(f"{type(loss).__name__} trains '{meant}', not '{architecture}'.")
         if start:
             with about(start_from):
-                start.load_into(self.network)
+                start.load_into(self.network, grow=True)
         self.network.requires_grad_(False)
         for parameter in loss.trained(self.network):
             parameter.requires_grad_(True)

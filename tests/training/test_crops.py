@@ -11,7 +11,16 @@ FLAT = [torch.full((3, 40, 40), 100, dtype=torch.uint8)]
 def test_an_example_depends_on_its_index_and_the_seed_alone(clean):
     def noisy(index, seed=0):
         pictures = [torch.from_numpy(clean.copy()).permute(2, 0, 1)]
-        augmentation = Augmentation(rescale=0.5, recolour=0.5, grey=0.5, draw_on=0.5)
+        augmentation = Augmentation(
+            rescale=0.5,
+            recolour=0.5,
+            grey=0.5,
+            draw_on=0.5,
+            enlarge=0.5,
+            darken=0.5,
+            fluoresce=0.5,
+            spots=0.5,
+        )
         return Crops(pictures, 32, NoiseMixture({"practical": 1}), augmentation, seed)[index][
             "noisy"
         ]
@@ -66,3 +75,28 @@ def test_marks_are_part_of_the_clean_crop_in_their_share(size, grey):
     assert all(each["noisy"].equal(each["clean"]) for each in examples)
     assert all(each["clean"][0].equal(each["clean"][2]) for each in examples) == bool(grey)
     assert FLAT[0].eq(100).all()
+
+
+def test_a_noise_can_have_its_own_augmentation():
+    mixture, own = NoiseMixture({"none": 1, "awgn:9": 1}), {"awgn:9": Augmentation(darken=1)}
+    for index in range(20):
+        crop = Crops(FLAT, 8, mixture, Augmentation(), 0, own)[index]
+        assert crop["clean"].eq(100 / 255).all() == crop["noisy"].equal(crop["clean"])
+
+
+def test_spots_are_part_of_the_clean_crop_and_wider_than_a_hot_pixel():
+    crops = Crops(FLAT, 40, NoiseMixture({"none": 1}), Augmentation(grey=1, spots=1), 0)
+    for index in range(20):
+        plane = crops[index]["clean"][0].numpy()
+        excess = np.sort((plane - plane.min()).ravel())
+        assert excess[-2] > 0.2 * excess[-1] > 0
+
+
+def test_enlarged_crops_are_softer_and_detailed_ones_rougher(clean):
+    def roughness(augmentation):
+        photograph = torch.from_numpy(clean.copy()).permute(2, 0, 1)
+        crops = Crops([photograph, 0 * photograph], 64, NoiseMixture({"none": 1}), augmentation, 0)
+        return np.mean([crops[index]["clean"].diff(dim=2).abs().mean() for index in range(99)])
+
+    assert roughness(Augmentation(enlarge=1)) < 0.6 * roughness(Augmentation())
+    assert roughness(Augmentation(detailed=1)) > 1.4 * roughness(Augmentation())

@@ -7,10 +7,10 @@ from jicd.training.data import NoisyPictures, split
 
 
 def test_a_fifth_at_most_is_set_aside_and_never_trained_on(pictures):
-    training, validation = split(pictures, 12)
+    training, validation = split([pictures], 12)
     assert len(validation) == 1
     assert sorted(training + validation) == sorted(pictures.iterdir())
-    assert split(pictures, 0)[1] == []
+    assert split([pictures], 0)[1] == []
 
 
 def test_crops_are_the_same_whether_pictures_are_kept_or_read_again(pictures, monkeypatch):

@@ -1,0 +1,56 @@
+# The denoiser of `compact-2` on its own. scripts/train_compact.py runs the whole recipe.
+seed_everything: 0
+model:
+  architecture: compact
+  start_from: compact
+  loss: jicd.training.losses.DenoiserLoss
+  optimisation:
+    method: soap
+    rate: 1.0e-3
+    betas: [0.95, 0.99]
+    weight_decay: 0.01
+    warm_up: 30
+data:
+  crop: 128
+  batch_size: 32
+  batches_per_epoch: 500
+  noise:
+    awgn:10-55: 0.44
+    awgn:40-55: 0.03
+    awgn:0-12: 0.03
+    none: 0.04
+    practical: 0.03
+    srgb:2: 0.005
+    srgb:3: 0.005
+    srgb:4: 0.005
+    sensor: 0.18
+    phone: 0.03
+    camera:1.5-12: 0.075
+    demosaiced:2-20: 0.005
+    photons: 0.06
+    awgn:6-16: 0.015
+    streaks:4-25: 0.015
+    stripes:4-25: 0.012
+    hot-pixels:3-25: 0.008
+    grain:3-20: 0.015
+  augmentation:
+    {detailed: 0.6, rescale: 0.45, zoom: [0.5, 1.3], recolour: 0.3, grey: 0.12, draw_on: 0.03,
+     spots: 0.01}
+  augmentation_for:
+    sensor: &shot
+      {detailed: 0.3, enlarge: 0.8, darken: 0.8, recolour: 0.4, grey: 0.02, draw_on: 0.01, spots: 0.01}
+    phone: *shot
+    camera:1.5-12: {detailed: 0.4, enlarge: 0.4, rescale: 0.3, darken: 0.4, recolour: 0.3, grey: 0.03}
+    photons: {detailed: 0.5, enlarge: 0.85, grey: 0.95, fluoresce: 0.85, spots: 0.25}
+    awgn:6-16: {enlarge: 0.7, grey: 1, fluoresce: 0.6, spots: 0.6}
+    streaks:4-25: &detector {detailed: 0.4, enlarge: 0.6, grey: 0.8, fluoresce: 0.5, spots: 0.3}
+    stripes:4-25: *detector
+    hot-pixels:3-25: *detector
+    grain:3-20: {detailed: 0.4, enlarge: 0.6, recolour: 0.3, grey: 0.4}
+  validation_noise: [awgn:15, awgn:25, awgn:50, sensor, camera:6, none]
+trainer:
+  default_root_dir: runs/compact-denoiser
+  log_every_n_steps: 25
+  callbacks:
+    - class_path: lightning.pytorch.callbacks.EMAWeightAveraging
+      init_args: {decay: 0.98, update_every_n_steps: 4, use_buffers: false}

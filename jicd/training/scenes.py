@@ -1,0 +1,42 @@
+"""Scenes that a set of well-lit photographs lacks. Pixels are `uint8`, shaped (H, W, 1 or 3)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jicd.noise.signals import linear_to_srgb, log_uniform, srgb_to_linear
+
+_LEVELS = np.arange(256) / 255
+
+
+def _stored(signal: NDArray[np.floating]) -> NDArray[np.uint8]:
+    return np.rint(signal.clip(0, 1) * 255).astype(np.uint8)
+
+
+def darken(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
+    """The same scene with less light."""
+    return _stored(linear_to_srgb(srgb_to_linear(_LEVELS) * log_uniform(rng, 0.1, 1)))[pixels]
+
+
+def fluoresce(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
+    """The brightest parts, or the darkest, glow on an even offset."""
+    if rng.random() < 0.4:
+        pixels = 255 - pixels
+    glow = (_LEVELS / max(pixels.max() / 255, 0.1)) ** log_uniform(rng, 1, 6)
+    offset = rng.uniform(0.01, 0.15) if rng.random() < 0.7 else rng.uniform(0.15, 0.4)
+    return _stored(offset + (1 - offset) * log_uniform(rng, 0.2, 1) * glow)[pixels]
+
+
+def add_spots(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
+    """Stars or beads, 1.5 to 7 pixels wide, on the scene or on what is left of it as a sky."""
+    height, width, channels = pixels.shape
+    scene = pixels / 255
+    if rng.random() < 0.6:
+        scene = rng.uniform(0.03, 0.35) + log_uniform(rng, 0.01, 0.3) * scene
+    count = 1 + round(height * width * log_uniform(rng, 2e-4, 8e-3))
+    spread = log_uniform(rng, 0.65, 3) * rng.uniform(0.9, 1.1, (2, count, 1))
+    down, across = (
+        np.exp(-0.5 * ((np.arange(length) - rng.uniform(0, length, (count, 1))) / each) ** 2)
+        for length, each in zip((height, width), spread, strict=True)
+    )
+    peaks = 0.03 * 50 ** (rng.random((count, 1)) ** 1.5) * rng.uniform(0.7, 1, (count, channels))
+    return _stored(scene + np.dstack([(down.T * plane) @ across for plane in peaks.T]))
