@@ -1,0 +1,31 @@
+# The last stage of `compact`: its `noisy` layer, on the frozen base that model.start_from names.
+seed_everything: 0
+model:
+  architecture: compact
+  start_from: compact
+  loss: jicd.training.losses.NoiseLayerLoss
+  optimisation:
+    method: soap
+    rate: 3.0e-3
+    betas: [0.9, 0.99]
+    warm_up: 10
+    decay: [400, 1200]
+data:
+  crop: 128
+  batch_size: 4
+  batches_per_epoch: 600
+  noise:
+    awgn:3-55: 0.3
+    none: 0.12
+    practical: 0.18
+    camera:1.5-12: 0.35
+    demosaiced:2-20: 0.05
+  augmentation: {rescale: 0.4, recolour: 0.3, grey: 0.1}
+  validation_pictures: 12
+  validation_crop: 128
+  validation_noise: [awgn:25, practical, camera:6, none]
+  seed: 2
+trainer:
+  default_root_dir: runs/compact-noise
+  max_steps: 1200
+  log_every_n_steps: 25
