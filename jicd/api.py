@@ -8,24 +8,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from jicd import container
-from jicd import quality as scale
-from jicd.codec import (
-    BURST_NUMBER,
-    CODECS,
-    Codec,
-    Coded,
-    Layout,
-    Options,
-    Target,
-    codec_name,
-    open_codec,
-)
-from jicd.coding import alpha as alpha_coding
-from jicd.container import LAYERS, Container, Header
-from jicd.errors import JicdError, about, memory_to, unknown
-from jicd.files import PathLike
-from jicd.pixels import (
+from jicd import registry
+from jicd.core import container
+from jicd.core import quality as scale
+from jicd.core.codec import Codec, Coded, Layout, Options, Target
+from jicd.core.container import BURST_NUMBER, LAYERS, Container, Header
+from jicd.core.files import PathLike
+from jicd.core.pixels import (
     Pixels,
     as_planes,
     check_pixels,
@@ -34,7 +23,10 @@ from jicd.pixels import (
     split_alpha,
     with_alpha,
 )
-from jicd.request import Request
+from jicd.core.request import Request
+from jicd.errors import JicdError, about, memory_to, unknown
+from jicd.layers import alpha as alpha_coding
+from jicd.registry import codec_name, open_codec
 
 if TYPE_CHECKING:
     from torch import nn
@@ -60,11 +52,12 @@ class Encoder:
     """A codec, loaded once for any number of pictures."""
 
     def __init__(self, codec: str = "compact", options: Options | None = None):
-        if not isinstance(codec, str) or codec not in CODECS:
-            raise unknown("codec", str(codec), (name for name in CODECS if CODECS[name].number))
-        if CODECS[codec].number is None:
+        known = registry.entries("codec")
+        if not isinstance(codec, str) or codec not in known:
+            raise unknown("codec", str(codec), registry.file_codecs())
+        if not known[codec].makes_jicd_file:
             raise JicdError(f"{codec} has a file format of its own, and is only for `jicd eval`.")
-        self.name, self.options = codec, options or Options()
+        self.name, self.entry, self.options = codec, known[codec], options or Options()
 
     @functools.cached_property
     def codec(self) -> Codec:
@@ -75,8 +68,9 @@ class Encoder:
         rates = (request.quality, request.bpp, request.noise_bpp)
         if self.codec.fixed_rate and any(rate is not None for rate in rates):
             raise JicdError(f"the checkpoint sets the rate of {self.name}. Give no quality or bpp.")
-        if self.options.checkpoint and not self.codec.model.name:
-            raise JicdError(f"{self.name} has no weights. Give no checkpoint.")
+        if self.options.checkpoint and not self.entry.takes_checkpoint:
+            weights = "its own" if self.entry.shipped else "no"
+            raise JicdError(f"{self.name} has {weights} weights. Give no checkpoint.")
         if request.richest == "noisy" and not self.codec.has_noise_layer:
             raise JicdError(f"{self.name} has no 'noisy' layer. Use --keep exact.")
 
@@ -89,7 +83,7 @@ class Encoder:
         colour, alpha = split_alpha(as_planes(pixels))
         self.check(request)
         header = Header(
-            CODECS[self.name].number or 0,
+            self.entry.number or 0,
             width=pixels.shape[1],
             height=pixels.shape[0],
             channels=pixels.shape[2] if pixels.ndim == 3 else 0,
@@ -106,7 +100,7 @@ class Encoder:
         if request.richest == "noisy":
             chunks["noisy"] = self._noise(colour, coded, layout, request.noise_bpp)
         elif request.richest == "exact":
-            from jicd.coding import exact
+            from jicd.layers import exact
 
             base = self.codec.decode(coded, layout) if self.codec.reproducible else None
             chunks["exact"] = exact.encode(colour, base, layout, int(request.max_error or 0))
@@ -191,7 +185,7 @@ class Decoder:
         elif layer == "noisy":
             colour = codec.decode_noise(coded, payload, layout)
         else:
-            from jicd.coding import exact
+            from jicd.layers import exact
 
             base = codec.decode(coded, layout) if codec.reproducible else None
             colour = exact.decode(payload, base, layout)
@@ -203,7 +197,7 @@ class Decoder:
             raise JicdError("it holds a burst of frames. Use `jicd burst decode`.")
         if header.frames != 1:
             raise JicdError("its header holds an impossible number of frames.")
-        name = codec_name(header.codec)
+        name = codec_name(header.codec, header.model.name)
         if name not in self._codecs:
             with about(f"it needs the model {header.model}" if header.model.name else name):
                 self._codecs[name] = _open(name, self.options)
@@ -280,12 +274,11 @@ def decode(
 
 def load(name_or_path: PathLike = "compact") -> "nn.Module":
     """A trained network, with CompressAI's `forward`, `compress` and `decompress`."""
-    from jicd.coding.learned import load_model
-    from jicd.zoo import SHIPPED
+    from jicd import zoo
 
     if not isinstance(name_or_path, str | os.PathLike):
         raise JicdError(f"expected a model's name or path, not {type(name_or_path).__name__}.")
     is_name = isinstance(name_or_path, str) and re.fullmatch(r"[\w-]+", name_or_path)
-    if is_name and name_or_path not in SHIPPED and not os.path.exists(name_or_path):
-        raise unknown("shipped model", str(name_or_path), SHIPPED)
-    return load_model(name_or_path)
+    if is_name and name_or_path not in registry.shipped() and not os.path.exists(name_or_path):
+        raise unknown("shipped model", str(name_or_path), registry.shipped())
+    return zoo.load(name_or_path)

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-import stages
+from train import stages
 
 from jicd.errors import JicdError
 

@@ -9,11 +9,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-import stages
+from train import stages
 
+from jicd.core.settings import read_yaml
 from jicd.errors import JicdError
 from jicd.images import find_pictures
-from jicd.settings import read_yaml
 
 LAMBDAS = (0.0035, 0.0067, 0.013, 0.025, 0.0483, 0.09)
 """Table 1 of Ranjbar Alvar et al. (2022)."""

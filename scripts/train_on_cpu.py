@@ -8,7 +8,7 @@ Each process uses one core, so give `--trainer.devices` the number of cores.
 import sys
 
 import torch
-from cpu_kernels import kernels
+from train.cpu_kernels import kernels
 
 from jicd.errors import JicdError
 from jicd.training.command import train

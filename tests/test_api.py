@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import jicd
-from jicd import JicdError, container
+from jicd import JicdError
+from jicd.core import container
 
 
 @pytest.fixture(scope="module")

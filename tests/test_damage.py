@@ -12,11 +12,12 @@ import pytest
 import torch
 
 import jicd
-from jicd import JicdError, container
+from jicd import JicdError
+from jicd.core import container
 from jicd.errors import memory_to
 
 ROOT = Path(__file__).parents[1]
-script = SimpleNamespace(**runpy.run_path(str(ROOT / "scripts" / "check_damage.py")))
+script = SimpleNamespace(**runpy.run_path(str(ROOT / "scripts" / "checks" / "damage.py")))
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits and devices")
 
 

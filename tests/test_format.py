@@ -11,10 +11,10 @@ import pytest
 import torch
 
 import jicd
-from jicd.coding.symbols import SymbolWriter
-from jicd.coding.trellis_streams import TrellisWriting
-from jicd.models.codebooks import NOISE, PICTURE
-from jicd.models.entropy import Prediction
+from jicd.compact.codebooks import NOISE, PICTURE
+from jicd.entropy.prediction import Prediction
+from jicd.entropy.symbols import SymbolWriter
+from jicd.entropy.trellis_streams import TrellisWriting
 
 
 def chunks_of(data):

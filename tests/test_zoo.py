@@ -6,7 +6,7 @@ import safetensors.torch
 import torch
 
 import jicd
-from jicd import JicdError, zoo
+from jicd import JicdError, registry, zoo
 
 
 @pytest.fixture(scope="module")
@@ -15,7 +15,7 @@ def shipped():
 
 
 def test_the_shipped_model_is_small_and_says_where_it_came_from(shipped):
-    assert zoo.locate("compact").stat().st_size <= 8_000_000
+    assert registry.locate("compact").stat().st_size <= 8_000_000
     assert shipped.card.name == "compact-1"
     assert shipped.card.pixels_seen == sum(run["pixels_seen"] for run in shipped.card.history) > 0
     assert all(run["commit"] and run["config"]["data"]["noise"] for run in shipped.card.history)

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from jicd.codec import Degradation, Options, Restorer
+from jicd.core.codec import Degradation, Options, Restorer
+from jicd.core.files import read_bytes
+from jicd.core.pixels import Pixels
 from jicd.errors import JicdError, about
-from jicd.files import read_bytes
-from jicd.pixels import Pixels
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
@@ -60,11 +60,8 @@ class Ffdnet(Denoiser):
         super().__init__(options)
         self._files = _find_weights()
         self._networks: dict[int, nn.Module] = {}
-
-    @property
-    def version(self) -> str:
         data = b"".join(map(read_bytes, self._files.values()))
-        return f"weights {hashlib.sha256(data).hexdigest()[:16]}"
+        self.version = f"weights {hashlib.sha256(data).hexdigest()[:16]}"
 
     def _denoise(self, noisy: Signal, sigma: float) -> Signal:
         height, width, _ = noisy.shape

@@ -15,10 +15,10 @@ import numpy as np
 import PIL
 from PIL import Image, features
 
-from jicd.codec import Codec, Coded, Layout, Target
+from jicd.core.codec import Codec, Coded, Layout, Options, Target
+from jicd.core.pixels import Pixels
+from jicd.core.rate_control import meet_size
 from jicd.errors import JicdError
-from jicd.pixels import Pixels
-from jicd.rate_control import meet_size
 
 LOWEST, HIGHEST = 0, 9
 _LIBRARY_ERRORS = (OSError, ValueError, RuntimeError, SyntaxError, Image.DecompressionBombError)
@@ -34,13 +34,12 @@ class Standard(Codec):
     levels: ClassVar[tuple[int, ...]]
     """The level at each quality from `LOWEST` to `HIGHEST`."""
 
-    @property
-    def fixed_rate(self) -> bool:  # type: ignore[override]
-        return getattr(self.settings, "lossless", False)
+    def __init__(self, options: Options | None = None):
+        super().__init__(options)
+        self.lossless |= isinstance(self.settings, LosslessSettings) and self.settings.lossless
+        self.fixed_rate, self.version = self.lossless, self._libraries()
 
-    @property
-    def version(self) -> str:
-        """All that decides its bytes, besides the settings."""
+    def _libraries(self) -> str:
         return f"Pillow {PIL.__version__}, {self.library} {features.version(self.library)}"
 
     def encode(self, colour: Pixels, layout: Layout, target: Target) -> Coded:
@@ -207,8 +206,7 @@ class Avif(Standard):
 class _AnyDepth(Standard):
     """Through imagecodecs, which takes 16 bits in colour too."""
 
-    @property
-    def version(self) -> str:
+    def _libraries(self) -> str:
         return f"imagecodecs {imagecodecs.__version__}"
 
     def _check(self, layout: Layout) -> None:
@@ -254,7 +252,7 @@ class Png(_AnyDepth):
 
     format, library = "PNG", "png"
     levels = (9,)
-    fixed_rate = True
+    lossless = True
 
     def _write(self, colour: Pixels, layout: Layout, level: int) -> bytes:
         planes, filters = _narrowest(colour, layout), imagecodecs.PNG.FILTER

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from jicd.core.files import check_writable, find_files, make_folder
+from jicd.core.progress import track
 from jicd.errors import JicdError, about, memory_to
-from jicd.files import check_writable, find_files, make_folder
-from jicd.progress import track
 
 T = TypeVar("T")
 

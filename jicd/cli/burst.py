@@ -1,17 +1,16 @@
 """`burst`: coset coding of many frames of one scene."""
 
-import io
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option, Typer
 
+from jicd.cli.evaluation import CacheFolder, Dask, Jobs
 from jicd.cli.options import Force, Json, Output
-from jicd.container import read_file
-from jicd.errors import JicdError, about, unknown
-from jicd.files import check_writable, make_folder, read_bytes, write_bytes
-from jicd.progress import track
+from jicd.core.container import read_file
+from jicd.core.files import check_writable, make_folder, write_bytes
+from jicd.errors import about
 
 commands = Typer()
 group = Typer(help="Coset coding of a burst of blurred frames of one scene.", no_args_is_help=True)
@@ -42,10 +41,11 @@ def capture(
     """Simulate a burst. Blurs a picture in eight ways, halves it, and adds noise."""
     from jicd import images
     from jicd.baselines import coset
+    from jicd.baselines.coset.blurs import read_blurs
     from jicd.baselines.coset.files import check_target, write_frames
 
     check_target(output, force)
-    chosen, pixels = _read_blurs(blurs), images.read_image(scene)
+    chosen, pixels = read_blurs(blurs), images.read_image(scene)
     with about(scene):
         frames = coset.capture(pixels, seed, blurs=chosen, noise_variance=noise_variance)
     write_frames(output, frames, force)
@@ -72,10 +72,11 @@ def encode(
 ) -> None:
     """Compress frames to one .jicd file. The sharpest should come first."""
     from jicd.baselines import coset
+    from jicd.baselines.coset.blurs import read_blurs
     from jicd.baselines.coset.files import read_frames
 
     check_writable(output, force)
-    chosen, frames = _read_blurs(blurs), read_frames(source)
+    chosen, frames = read_blurs(blurs), read_frames(source)
     with about(source):
         data = coset.encode(
             frames, bpp, first=first, jpeg_quality=jpeg_quality, allocation=allocation, blurs=chosen
@@ -95,10 +96,11 @@ def decode(
 ) -> None:
     """Decode a burst to its frames. --blurs takes the place of those in the file."""
     from jicd.baselines import coset
+    from jicd.baselines.coset.blurs import read_blurs
     from jicd.baselines.coset.files import check_target, write_frames
 
     check_target(output, force)
-    chosen, data = _read_blurs(blurs), read_file(source)
+    chosen, data = read_blurs(blurs), read_file(source)
     with about(source):
         frames = coset.decode(data, blurs=chosen)
     write_frames(output, frames, force)
@@ -119,53 +121,31 @@ def evaluate(
     anchor: Annotated[str, Option(metavar="NAME", help="For BD-rate.")] = "jpeg",
     blurs: Blurs = None,
     seed: Seed = 0,
+    cache: CacheFolder = None,
+    jobs: Jobs = 1,
+    dask: Dask = None,
     as_json: Json = False,
     force: Force = False,
 ) -> None:
     """Measure coset coding against JPEG on simulated bursts. Writes curves and a report."""
-    from jicd import images
     from jicd.evaluation import burst
-    from jicd.evaluation.report import check_folder, write_folder
+    from jicd.evaluation.report.files import check_folder, write_folder
+    from jicd.evaluation.run.cache import Cache
+    from jicd.evaluation.run.runner import Runner
+    from jicd.evaluation.run.workers import workers
 
-    chosen = _read_blurs(blurs)
-    methods = burst.methods(chosen)
-    names = list(dict.fromkeys([*(codec or ["coset", "coset-even", "jpeg-differences"]), anchor]))
-    for name in names:
-        if name not in methods:
-            raise unknown("burst codec", name, methods)
-    pictures = images.find_pictures(data)
-    make_folder(output)
-    check_folder(output, burst.file_names(names), force)
-
-    results: dict[str, dict[str, burst.Run]] = {name: {} for name in names}
-    for path in track(pictures, len(pictures)):
-        frames = burst.capture_file(path, seed, chosen)
-        for name in names:
-            results[name][path.relative_to(data).as_posix()] = burst.run(methods[name], frames)
-
-    tables = {"bd_rate": burst.bd_rates(results, anchor), "size_ratio": burst.size_ratios(results)}
-    shown = [table for table in tables.values() if table.rows]
-    write_folder(output, burst.report(f"Bursts of {data.resolve().name}", results, shown), force)
+    plan = burst.make_plan(codec or ["coset", "coset-even", "jpeg-differences"], anchor, blurs)
+    check_folder(output, burst.file_names(plan), force)
+    with workers(jobs, dask):
+        runner = Runner(
+            burst.Bursts(data, seed=seed, blurs=blurs), plan, Cache(cache or output / "cache")
+        )
+        make_folder(output)
+        results = runner.run()
+        tables = {"bd_rate": burst.bd_rates(results), "size_ratio": burst.size_ratios(runner)}
+    shown = [table for table in tables.values() if len(table.header) > 1]
+    write_folder(output, burst.files(results, shown), force)
     if as_json:
         print(json.dumps({key: burst.means(table) for key, table in tables.items()}, indent=2))
     else:
         print("\n\n".join(table.text() for table in shown))
-
-
-def _read_blurs(text: str | None) -> Any:
-    import numpy as np
-
-    from jicd.baselines.coset.blurs import check_blurs
-
-    if text is None:
-        return None
-    try:
-        if not text.lower().endswith(".npy"):
-            return check_blurs([float(sigma) for sigma in text.split(",")])
-        with about(text):
-            return check_blurs(np.load(io.BytesIO(read_bytes(text))))
-    except (ValueError, EOFError):
-        raise JicdError(
-            f"cannot read the blurs '{text}'. Write them like 0.6,0.8,1, "
-            "or name a .npy file of kernels shaped (frames, height, width)."
-        ) from None

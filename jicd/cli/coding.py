@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from jicd import container
 from jicd.cli.batch import Job, find_coded, plan, print_notes
 from jicd.cli.options import Checkpoint, Device, Force, Settings, parse_settings
-from jicd.codec import CODECS
+from jicd.core import container
+from jicd.core.files import write_bytes
 from jicd.errors import JicdError, unknown
-from jicd.files import write_bytes
+from jicd.registry import file_codecs
 
 commands = Typer()
 
@@ -28,16 +28,15 @@ def _layer_option(text: str) -> Any:
     )
 
 
-def _codecs() -> list[str]:
-    return [name for name, entry in CODECS.items() if entry.number]
-
-
 @commands.command()
 def encode(
     inputs: Annotated[list[Path], Argument(metavar="IN...", help="Pictures, or folders of them.")],
     output: Outputs,
     codec: Annotated[
-        str, Option(metavar="NAME", help=f"One of {', '.join(_codecs())}.", autocompletion=_codecs)
+        str,
+        Option(
+            metavar="NAME", help=f"One of {', '.join(file_codecs())}.", autocompletion=file_codecs
+        ),
     ] = "compact",
     quality: Annotated[float | None, Option(help="From 1 to 8; 4 by default.")] = None,
     bpp: Annotated[

@@ -83,13 +83,14 @@ def evaluate(
     force: Force = False,
 ) -> None:
     """Measure codecs on a folder. Writes curves, BD-rates and a report."""
-    from jicd.evaluation import experiments, report
-    from jicd.evaluation.cache import Cache
-    from jicd.evaluation.choices import Choices
-    from jicd.evaluation.plan import make_plan
-    from jicd.evaluation.runner import Runner
-    from jicd.evaluation.samples import Dataset
-    from jicd.evaluation.workers import workers
+    from jicd.evaluation import experiments
+    from jicd.evaluation.plan.choices import Choices
+    from jicd.evaluation.plan.planner import make_plan
+    from jicd.evaluation.report import files as report
+    from jicd.evaluation.run.cache import Cache
+    from jicd.evaluation.run.runner import Runner
+    from jicd.evaluation.run.samples import Dataset
+    from jicd.evaluation.run.workers import workers
 
     dataset = Dataset(data, noise, seed, only, depth)
     choices = Choices(
@@ -135,8 +136,8 @@ def tables(
 ) -> None:
     """Run a YAML file's experiments to BD-rate tables. Options overrule the file."""
     from jicd.evaluation import experiments
-    from jicd.evaluation.cache import Cache
-    from jicd.evaluation.workers import workers
+    from jicd.evaluation.run.cache import Cache
+    from jicd.evaluation.run.workers import workers
 
     overrides = {"data": data, "codec": codec, "anchor": anchor, "checkpoint": checkpoint}
     overrides |= {"set": settings, "only": only, "device": device}
@@ -150,12 +151,12 @@ def tables(
 
 
 def _print(texts: Iterable[str], notes: Iterable[str], folder: Path) -> None:
-    from jicd.evaluation.report import PAGE
-    from jicd.evaluation.table import printable
+    from jicd.evaluation.report.files import PAGE
+    from jicd.evaluation.report.table import printable
 
     text, encoding = (
         "\n\n".join([*texts, printable(f"Report: {folder / PAGE}")]),
-        sys.stdout.encoding,
+        sys.stdout.encoding or "utf-8",
     )
     print(text.encode(encoding, "backslashreplace").decode(encoding))
     for note in notes:

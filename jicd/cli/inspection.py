@@ -7,12 +7,13 @@ from typing import Annotated, Any
 
 from typer import Argument, Typer
 
-from jicd import container
 from jicd.cli.batch import find_coded, for_each
 from jicd.cli.coding import CodedFiles
 from jicd.cli.options import Checkpoint, Device, Json
-from jicd.codec import BURST_NUMBER, codec_name
+from jicd.core import container
+from jicd.core.container import BURST_NUMBER
 from jicd.errors import JicdError, about, memory_to
+from jicd.registry import codec_name
 
 commands = Typer()
 
@@ -48,7 +49,7 @@ def _facts(file: container.Container, data: bytes) -> dict[str, Any]:
 
         details["location"] = has_location(file.chunks["exif"])
     if "exact" in file.chunks:
-        from jicd.coding import exact
+        from jicd.layers import exact
 
         details |= vars(exact.summary(file.chunks["exact"]))
     if header.codec == BURST_NUMBER:

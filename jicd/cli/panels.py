@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from jicd.pixels import Pixels
+from jicd.core.pixels import Pixels
 
 _CAPTION, _GAP = 36, 8
 

@@ -7,10 +7,10 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from jicd import container
 from jicd.cli.batch import print_notes
 from jicd.cli.options import Force, Output
-from jicd.files import check_writable
+from jicd.core import container
+from jicd.core.files import check_writable
 
 commands = Typer()
 

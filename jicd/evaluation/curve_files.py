@@ -8,9 +8,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from jicd.core.files import PathLike, read_bytes, read_text
 from jicd.errors import JicdError, about
 from jicd.evaluation.curves import Curve
-from jicd.files import PathLike, read_bytes, read_text
 
 _DELIMITERS = ",;\t| "
 _SAME_AS = {"ratebpp": "bpp", "bitratebpp": "bpp", "bpprate": "bpp", "bitsperpixel": "bpp"}

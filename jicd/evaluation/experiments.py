@@ -9,19 +9,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from jicd.codec import CODECS
+from jicd.core.files import PathLike, make_folder
+from jicd.core.settings import from_mapping, read_yaml
 from jicd.errors import JicdError, about, unknown
-from jicd.evaluation import crops, page, report
-from jicd.evaluation.cache import Cache
-from jicd.evaluation.choices import Choices, parse_chains
 from jicd.evaluation.curves import Delta
-from jicd.evaluation.plan import make_plan
+from jicd.evaluation.plan.choices import Choices, codecs_in, parse_chains
+from jicd.evaluation.plan.planner import make_plan
+from jicd.evaluation.report import crops, page
+from jicd.evaluation.report import files as report
+from jicd.evaluation.report.table import Cell, Number, Table
 from jicd.evaluation.results import METRICS, Results
-from jicd.evaluation.runner import Runner
-from jicd.evaluation.samples import Dataset
-from jicd.evaluation.table import Cell, Number, Table
-from jicd.files import PathLike, make_folder
-from jicd.settings import from_mapping, read_yaml
+from jicd.evaluation.run.cache import Cache
+from jicd.evaluation.run.runner import Runner
+from jicd.evaluation.run.samples import Dataset
 
 TABLE_FILES = ("tables.md", "tables.csv", report.PAGE)
 
@@ -148,7 +148,7 @@ def _for_its_task(experiment: Experiment) -> Experiment:
     """To give the noise back, an anchor runs without its restorers, as in the paper's Table 4."""
     chains, anchor = parse_chains(experiment)
     stages = chains[anchor or ""]
-    codecs = [stage for stage in stages if stage in CODECS]
+    codecs = codecs_in(stages)
     if experiment.keep == "denoised" or codecs in ([], stages):
         return experiment
     return replace(experiment, anchor=codecs[0] if "+" in str(anchor) else f"{anchor}={codecs[0]}")

@@ -3,16 +3,16 @@
 import math
 import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from jicd.errors import JicdError
 from jicd.evaluation.curves import Curve, Delta, compare
-from jicd.evaluation.pipeline import Measures
-from jicd.evaluation.plan import Plan
-from jicd.evaluation.plots import Plot
-from jicd.evaluation.samples import Dataset
-from jicd.evaluation.steps import JICD_VERSION, Point, Series
+from jicd.evaluation.plan.planner import Plan
+from jicd.evaluation.plan.steps import JICD_VERSION, Point, Series
+from jicd.evaluation.report.plots import Plot
+from jicd.evaluation.run.pipeline import Measures
+from jicd.evaluation.run.samples import Dataset
 
 METRICS = {"psnr": "PSNR (dB)", "ssim": "SSIM", "ms-ssim": "MS-SSIM"}
 """With their labels. In results their names end in `-rgb`, for grey pictures too."""
@@ -29,8 +29,17 @@ class Result:
         """By rising rate."""
         return sorted(self.measures, key=lambda point: self.overall(point, "bpp"))
 
+    def of(self, picture: str | None) -> "Result":
+        """That picture's share, or all of it."""
+        rows = self.measures.items()
+        return (
+            replace(self, measures={p: {picture: m[picture]} for p, m in rows}) if picture else self
+        )
+
     def overall(self, point: Point, measure: str) -> float:
         """The mean over the pictures, as in CompressAI; of `max-error`, the largest."""
+        if measure == "setting":
+            return math.nan if point.quality is None else point.quality
         values = [measures.get(measure, math.nan) for measures in self.measures[point].values()]
         return max(values) if measure == "max-error" else statistics.fmean(values)
 
@@ -67,13 +76,13 @@ class Results:
         anchor = self.plan.anchor
         return [r for r in self.curves if anchor and r.series.has_rate and r.series.name != anchor]
 
-    def delta(self, result: Result, metric: str) -> Delta | str:
+    def delta(self, result: Result, metric: str, picture: str | None = None) -> Delta | str:
         """Against the anchor, or the reason why there is none."""
-        anchor = self[self.plan.anchor or ""].curve(metric)
+        anchor = self[self.plan.anchor or ""].of(picture).curve(metric)
         if all(map(math.isnan, anchor.quality)):
             return f"a picture is too small for {METRICS[metric]}."
         try:
-            return compare(anchor, result.curve(metric))
+            return compare(anchor, result.of(picture).curve(metric))
         except JicdError as error:
             return str(error)
 
@@ -87,11 +96,11 @@ class Results:
         label = f"{METRICS[metric]} against the {self.reference} picture"
         return Plot(f"{self.dataset} (mean of {len(self.pictures)})", label, curves, levels)
 
-    def to_json(self, result: Result) -> dict[str, Any]:
+    def to_json(self, result: Result, *more: str) -> dict[str, Any]:
         """CompressAI's form. JSON has no infinity, so the PSNR of a lossless point is null."""
         measures = ["bpp", *(f"{metric}-rgb" for metric in METRICS), "max-error"]
         measures += ["base-bpp"] * any(map(math.isfinite, result.column("base-bpp")))
-        measures += ["encoding_time", "decoding_time"]
+        measures += ["encoding_time", "decoding_time", *more]
         return {
             "name": result.series.title,
             "description": f"{self.dataset}, against the {self.reference} picture",

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import imagecodecs
 import numpy as np
 
+from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
 from jicd.images import exif
 from jicd.images.boxes import boxes, exif_in
@@ -16,7 +17,6 @@ from jicd.images.heif import Items
 from jicd.images.picture import Picture
 from jicd.images.refusals import check_size, damaged, library, several, unpack
 from jicd.images.samples import declared_depth
-from jicd.pixels import Pixels
 
 _LOSSLESS, _SPEED = 100, 8
 _MAX_SIDE, _MAX_PIXELS = 32768, 16384**2

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from PIL.BmpImagePlugin import BmpImageFile
 
+from jicd.core.pixels import Pixels, as_planes
 from jicd.errors import JicdError
 from jicd.images.picture import Picture
 from jicd.images.refusals import check_size, cut_short, damaged, library, unpack
-from jicd.pixels import Pixels, as_planes
 
 _FILE_HEADER, _CORE_HEADER, _INFO_HEADER, _V5_HEADER = 14, 12, 40, 124
 _PLAIN, _BIT_FIELDS = 0, 3

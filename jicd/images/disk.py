@@ -4,14 +4,14 @@ import importlib
 
 import numpy as np
 
+from jicd.core.files import PathLike, check_writable, read_bytes, write_bytes
+from jicd.core.pixels import Pixels, as_planes, check_pixels, split_alpha, with_alpha
 from jicd.errors import JicdError, about, memory_to
-from jicd.files import PathLike, check_writable, read_bytes, write_bytes
 from jicd.images import exif
 from jicd.images.formats import Format, output_format, reader_for
 from jicd.images.picture import Picture
 from jicd.images.refusals import library
 from jicd.images.samples import declared_depth, plain, turn, whole_numbers
-from jicd.pixels import Pixels, as_planes, check_pixels, split_alpha, with_alpha
 
 
 def read_picture(path: PathLike) -> Picture:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from jicd.core.files import PathLike, find_files
 from jicd.errors import JicdError
-from jicd.files import PathLike, find_files
 from jicd.images.formats import HEAD_BYTES, OUTPUTS, looks_like_picture
 
 _SUFFIXES = {

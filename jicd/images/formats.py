@@ -5,9 +5,9 @@ import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from jicd.container import MAGIC
+from jicd.core.container import MAGIC
+from jicd.core.files import PathLike
 from jicd.errors import JicdError, about, unknown
-from jicd.files import PathLike
 from jicd.images.refusals import CAMERA_RAW, FLOATS
 
 HEAD_BYTES = 4096

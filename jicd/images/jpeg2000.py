@@ -4,6 +4,7 @@ import struct
 
 import imagecodecs
 
+from jicd.core.pixels import as_planes
 from jicd.images.boxes import box, boxes
 from jicd.images.picture import Picture
 from jicd.images.refusals import (
@@ -16,7 +17,6 @@ from jicd.images.refusals import (
     unpack,
 )
 from jicd.images.samples import declared_depth, straighten, widen
-from jicd.pixels import as_planes
 
 _CODESTREAM = b"\xff\x4f\xff\x51"
 _SIGNATURE = box(b"jP  ", b"\r\n\x87\n") + box(b"ftyp", b"jp2 ", bytes(4), b"jp2 ")

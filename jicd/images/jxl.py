@@ -6,6 +6,7 @@ from ctypes import byref, c_int64, c_size_t, c_void_p
 import imagecodecs
 import numpy as np
 
+from jicd.core.pixels import Pixels, as_planes
 from jicd.errors import JicdError
 from jicd.images import exif, libjxl
 from jicd.images.boxes import boxes, exif_in
@@ -13,7 +14,6 @@ from jicd.images.libjxl import call
 from jicd.images.picture import Picture
 from jicd.images.refusals import FLOATS, check_size, colour_space, cut_short, library, several
 from jicd.images.samples import declared_depth
-from jicd.pixels import Pixels, as_planes
 
 _EFFORT = 3
 _MAX_EXIF = 2**24

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from jicd.pixels import Pixels
+    from jicd.core.pixels import Pixels
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ import re
 
 import numpy as np
 
+from jicd.core.pixels import Pixels, as_planes
 from jicd.errors import JicdError
 from jicd.images.picture import Picture
 from jicd.images.refusals import check_size, colour_space, cut_short, damaged, several
 from jicd.images.samples import declared_depth, widen
-from jicd.pixels import Pixels, as_planes
 
 _COMMENT = rb"#[^\r\n]*+"
 _NUMBER = rb"(?:\s|%b)++(\d{1,18}+)" % _COMMENT

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from jicd.container import MAX_PIXELS
+from jicd.core.container import MAX_PIXELS
 from jicd.errors import JicdError
 
 Bytes = bytes | memoryview

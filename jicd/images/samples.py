@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from jicd.core.pixels import Pixels, as_planes, depth_of
 from jicd.errors import JicdError
 from jicd.images.refusals import FLOATS
-from jicd.pixels import Pixels, as_planes, depth_of
 
 
 def widen(samples: Pixels, white: int) -> Pixels:

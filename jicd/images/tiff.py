@@ -8,6 +8,7 @@ import imagecodecs
 import numpy as np
 import tifffile
 
+from jicd.core.pixels import Pixels, as_planes
 from jicd.errors import JicdError
 from jicd.images import exif
 from jicd.images.ifd import LONG8, ORIENTATION, SHORT, Dialect, Directory
@@ -22,7 +23,6 @@ from jicd.images.refusals import (
     several,
 )
 from jicd.images.samples import premultiply, straighten, whole_numbers, widen
-from jicd.pixels import Pixels, as_planes
 
 _SUBFILE, _PHOTOMETRIC, _DESCRIPTION, _SUB_IFDS, _EXTRA_SAMPLES = 254, 262, 270, 330, 338
 _RESOLUTION, _RESOLUTION_UNIT, _ICC, _DNG_VERSION = (282, 283, 296), 296, 34675, 50706

@@ -18,9 +18,9 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from scipy import fft
 
+from jicd.core.pixels import Pixels, as_planes, depth_of, from_planes, split_alpha, with_alpha
 from jicd.errors import JicdError
 from jicd.noise.model import Noise, Signal
-from jicd.pixels import Pixels, as_planes, depth_of, from_planes, split_alpha, with_alpha
 
 Response = Callable[[NDArray, NDArray], NDArray]
 """A filter's gain, by the frequencies down and across, in cycles per pixel. It is even in both."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from jicd.pixels import Pixels, as_planes, from_planes, peak_of, split_alpha, with_alpha
+from jicd.core.pixels import Pixels, as_planes, from_planes, peak_of, split_alpha, with_alpha
 
 Signal = NDArray[np.float64]
 """Samples between 0 and 1, shaped (H, W, 1) or (H, W, 3)."""

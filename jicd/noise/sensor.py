@@ -33,7 +33,7 @@ class _Camera:
 
     def __init__(self, height: int, width: int, rng: np.random.Generator):
         self.sites = bayer_sites(height, width, rng)
-        balance = np.float32([rng.uniform(1.1, 2.5), 1, rng.uniform(1.3, 2.8)])
+        balance = np.array([rng.uniform(1.1, 2.5), 1, rng.uniform(1.3, 2.8)], np.float32)
         self.gains = np.tensordot(balance, self.sites, 1)
         mixing = -_CROSSTALK * rng.random((3, 3)) * rng.uniform(0.3, 1.2)
         self.matrix = (mixing + np.diag(1 - mixing.sum(axis=1))).astype(np.float32)
@@ -44,10 +44,12 @@ class _Camera:
 
     def unprocess(self, picture: Signal) -> Plane:
         """The noiseless mosaic, in 0–1."""
-        planes = np.broadcast_to(picture.astype(np.float32).transpose(2, 0, 1), self.sites.shape)
+        planes: NDArray = np.broadcast_to(
+            picture.astype(np.float32).transpose(2, 0, 1), self.sites.shape
+        )
         if self.contrast:
             planes = 0.5 - np.sin(np.arcsin((1 - 2 * planes).clip(-1, 1)) / 3)
-        light = np.tensordot(np.linalg.inv(self.matrix), srgb_to_linear(planes), 1)
+        light = np.einsum("ij,jhw->ihw", np.linalg.inv(self.matrix), srgb_to_linear(planes))
         return np.asarray((light * self.sites).sum(axis=0).clip(0) / self.gains)
 
     def develop(self, mosaic: Plane) -> Signal:
@@ -74,7 +76,7 @@ class Sensor(Noise):
 
     def pair(self, clean: Signal, rng: np.random.Generator) -> tuple[Signal, Signal]:
         """Most cameras clip at the black level, so the target is the mean of many exposures."""
-        camera = _Camera(*clean.shape[:2], rng)
+        camera = _Camera(len(clean), clean.shape[1], rng)
         raw = camera.unprocess(clean)
         shot = _SHOT_PER_STRENGTH * log_uniform(rng, self.low, self.high) ** 2
         read = math.exp((1.85 * math.log(shot) + 0.3 + 0.7 * rng.standard_normal()) / 2)

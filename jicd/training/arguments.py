@@ -9,8 +9,9 @@ from typing import Any
 import yaml
 from lightning.pytorch.cli import LightningArgumentParser
 
+from jicd.core.loss import Loss
+from jicd.core.settings import read_yaml
 from jicd.errors import JicdError, about, unknown
-from jicd.settings import read_yaml
 from jicd.training import losses, paper_losses
 
 _UNKNOWN = re.compile(r"(?:unrecognized arguments: --|accept option '|Option ')([\w.-]+)")
@@ -64,6 +65,6 @@ def _loss_keys() -> list[str]:
     return [
         name
         for kind in kinds
-        if inspect.isclass(kind) and issubclass(kind, losses.Loss)
+        if inspect.isclass(kind) and issubclass(kind, Loss)
         for name in inspect.signature(kind).parameters
     ]

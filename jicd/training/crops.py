@@ -11,14 +11,12 @@ from torch.utils.data import Dataset
 from torchvision.transforms.v2 import InterpolationMode
 from torchvision.transforms.v2 import functional as T
 
+from jicd.core.loss import Example
 from jicd.errors import JicdError
 from jicd.noise import Noise, parse_noise
 from jicd.noise.signals import log_uniform
 from jicd.training.drawings import draw_on
 from jicd.training.scenes import add_spots, darken, fluoresce
-
-Example = dict[str, Tensor]
-"""`clean` and `noisy`, RGB in 0–1, and `draw`: a uniform number from which a loss picks a rate."""
 
 
 @dataclass(frozen=True)

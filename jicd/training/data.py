@@ -14,10 +14,11 @@ from lightning.pytorch.utilities import suggested_max_num_workers
 from torch import Tensor
 from torch.utils.data import DataLoader, Sampler
 
+from jicd.core.loss import Example
+from jicd.core.pixels import as_planes, peak_of, split_alpha
 from jicd.errors import JicdError
 from jicd.images import find_pictures, read_image
-from jicd.pixels import as_planes, peak_of, split_alpha
-from jicd.training.crops import Augmentation, Crops, Example, NoiseMixture, ValidationCrops
+from jicd.training.crops import Augmentation, Crops, NoiseMixture, ValidationCrops
 
 _SECONDS_TO_STOP = 120
 _LEAST = dict.fromkeys(("crop", "batch_size", "batches_per_epoch", "validation_crop"), 1)
@@ -86,7 +87,7 @@ class _Batches(Sampler[list[int]]):
             yield list(range(first, first + self.size))
 
 
-class NoisyPictures(LightningDataModule):
+class NoisyPictures(LightningDataModule):  # Training checkpoints hold its state under this name.
     def __init__(
         self,
         root: str | list[str],

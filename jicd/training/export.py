@@ -9,8 +9,8 @@ from typing import Any
 import torch
 
 from jicd import zoo
-from jicd.coding.learned import codec_type
-from jicd.container import MODEL_NAME_BYTES
+from jicd.core.checkpoint import Card, Checkpoint
+from jicd.core.container import MODEL_NAME_BYTES
 from jicd.errors import JicdError, about
 
 
@@ -33,25 +33,12 @@ def read_training_checkpoint(path: Path) -> dict[str, Any]:
     return saved
 
 
-def export_checkpoint(path: Path, name: str) -> zoo.Checkpoint:
+def export_checkpoint(path: Path, name: str) -> Checkpoint:
     """The run's weights (their average, if it kept one), checked to decode exactly."""
     saved = read_training_checkpoint(path)
     run = saved["jicd"]
-    # Float16 halves what ships, and costs `compact` under a hundredth of a dB.
-    compact = run["architecture"] == "compact"
-    weights = {
-        key.removeprefix("network."): value.half() if compact else value
-        for key, value in saved["state_dict"].items()
-    }
+    weights = {key.removeprefix("network."): value for key, value in saved["state_dict"].items()}
     pixels = sum(stage["pixels_seen"] for stage in run["history"])
-    card = zoo.Card(name, run["architecture"], run["shape"], pixels, run["history"])
-    checkpoint = zoo.Checkpoint(card, weights)
+    card = Card(name, run["architecture"], run["shape"], pixels, run["history"])
     with about(path):
-        if not all(weight.isfinite().all() for weight in weights.values()):
-            raise JicdError("some of its weights are not finite.")
-        if not compact:
-            from jicd.coding.compressai_weights import with_tables
-
-            checkpoint = with_tables(checkpoint)
-        codec_type(checkpoint)(checkpoint=checkpoint)
-    return checkpoint
+        return zoo.exported(Checkpoint(card, weights))

@@ -9,10 +9,10 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from torch import Tensor
 from torchvision.utils import make_grid
 
-from jicd import models, zoo
+from jicd import zoo
+from jicd.core.loss import Example, Loss, Outcome
+from jicd.core.settings import from_mapping
 from jicd.errors import JicdError, about
-from jicd.training.crops import Example
-from jicd.training.losses import Loss, Outcome
 from jicd.training.optimisation import Optimisation, Plateau
 
 
@@ -28,7 +28,7 @@ class CodecTraining(LightningModule):
         """A network, its loss and its optimiser.
 
         Args:
-            architecture: The kind of network: compact, paper or cheng2020.
+            architecture: The kind of network, such as compact or paper.
             loss: What to minimise.
             shape: Widths and depths that differ from the architecture's own, or from start_from's.
             optimisation: The optimiser and its schedule.
@@ -42,18 +42,11 @@ class CodecTraining(LightningModule):
                 f"{start_from}: holds a '{start.card.architecture}' model, "
                 f"and model.architecture is '{architecture}'."
             )
-        with about("model"):
-            self.network = models.build(
-                architecture, _merged(start.card.shape if start else {}, shape or {})
-            )
-        if architecture != (meant := getattr(loss, "architecture", "compact")):
-            raise JicdError(f"{type(loss).__name__} trains '{meant}', not '{architecture}'.")
+        self._chosen_shape = (shape or {}) if start else None
+        self._build(_merged(start.card.shape if start else {}, shape or {}))
         if start:
             with about(start_from):
-                start.load_into(self.network, grow=True)
-        self.network.requires_grad_(False)
-        for parameter in loss.trained(self.network):
-            parameter.requires_grad_(True)
+                self.network.start_from(start.weights)
 
         self.earlier_runs = start.card.history if start else []
         self.run: dict[str, Any] = {}
@@ -64,6 +57,16 @@ class CodecTraining(LightningModule):
         self.finished = False
         """Whether the run has reached its last step or epoch, as opposed to being stopped."""
         self._seed = torch.initial_seed()
+
+    def _build(self, shape: dict[str, Any]) -> None:
+        with about("model"):
+            self.network = zoo.build(self.architecture, shape).requires_grad_(False)
+        if (meant := self.loss.architecture) not in (None, self.architecture):
+            raise JicdError(
+                f"{type(self.loss).__name__} trains '{meant}', not '{self.architecture}'."
+            )
+        for parameter in self.loss.trained(self.network):
+            parameter.requires_grad_(True)
 
     def setup(self, stage: str) -> None:
         if self.optimisation.is_shared(self.trainer.world_size):
@@ -129,8 +132,14 @@ class CodecTraining(LightningModule):
         self.skipped_steps, self._seed = saved["skipped_steps"], saved["seed"]
 
     def check_same_model(self, checkpoint: dict[str, Any]) -> None:
+        """A resumed run keeps its saved shape, whatever `start_from` has come to name since."""
+        run = dict(checkpoint["jicd"])
+        if run["architecture"] == self.architecture:
+            run["shape"] = asdict(from_mapping(self.network.Config, run["shape"]))
+            if self._chosen_shape is not None and run["shape"] != asdict(self.network.shape):
+                self._build(_merged(run["shape"], self._chosen_shape))
         for key, value in self._identity().items():
-            if (saved := checkpoint["jicd"].get(key, value)) != value:
+            if (saved := run.get(key, value)) != value:
                 raise JicdError(
                     f"its {key} is {saved}, and the config's is {value}. "
                     "Choose another --trainer.default_root_dir."
@@ -140,7 +149,7 @@ class CodecTraining(LightningModule):
         """What may not change when a run is resumed."""
         return {
             "architecture": self.architecture,
-            "shape": asdict(self.network.shape),  # type: ignore[call-overload]
+            "shape": asdict(self.network.shape),
             "optimiser": self.optimisation.method,
             "number of trained tensors": len(list(self.loss.trained(self.network))),
         }

@@ -20,7 +20,7 @@ def darken(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.ui
 def fluoresce(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
     """The brightest parts, or the darkest, glow on an even offset."""
     if rng.random() < 0.4:
-        pixels = 255 - pixels
+        pixels = np.invert(pixels)
     glow = (_LEVELS / max(pixels.max() / 255, 0.1)) ** log_uniform(rng, 1, 6)
     offset = rng.uniform(0.01, 0.15) if rng.random() < 0.7 else rng.uniform(0.15, 0.4)
     return _stored(offset + (1 - offset) * log_uniform(rng, 0.2, 1) * glow)[pixels]

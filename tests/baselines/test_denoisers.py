@@ -8,8 +8,9 @@ import torch
 
 from jicd import JicdError
 from jicd.baselines.denoisers import Ffdnet
-from jicd.codec import Degradation, Layout, Options, open_restorer
-from jicd.pixels import depth_of
+from jicd.core.codec import Degradation, Layout, Options
+from jicd.core.pixels import depth_of
+from jicd.registry import open_restorer
 
 
 def restore(name, pixels, told, **settings):

@@ -6,8 +6,9 @@ import pytest
 from PIL import Image
 
 from jicd import JicdError
-from jicd.codec import Coded, Layout, Options, Target, open_codec
-from jicd.pixels import depth_of
+from jicd.core.codec import Coded, Layout, Options, Target
+from jicd.core.pixels import depth_of
+from jicd.registry import open_codec
 
 LOSSY = ["jpeg", "jpeg2000", "webp", "avif", "jxl"]
 QUICK = {"avif": {"speed": 8}, "jxl": {"effort": 3}}

@@ -200,5 +200,5 @@ def test_quick_commands_import_nothing_heavy(tmp_path, command):
     arguments = [sys.executable, "-X", "importtime", "-m", "jicd", *command]
     log = subprocess.run(arguments, capture_output=True, text=True, cwd=tmp_path, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
-    assert "jicd.container" in imported
+    assert "jicd.core.container" in imported
     assert not imported & {"torch", "numpy", "scipy", "PIL"}

@@ -4,7 +4,7 @@ import csv
 import json
 import zlib
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,10 +12,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from jicd.codec import CODECS, RESTORERS, Codec, Coded, Entry, Restorer
-from jicd.container import Model
-from jicd.evaluation import pipeline
-from jicd.evaluation.plots import Plot
+from jicd.core.codec import Codec, Coded, Restorer
+from jicd.core.container import ModelId
+from jicd.evaluation.report.plots import Plot
+from jicd.evaluation.run import pipeline
+from jicd.registry import REGISTRY, Entry
 
 calls = Counter()
 told = []
@@ -74,7 +75,7 @@ class Rung(Rounder):
     def __init__(self, options):
         super().__init__(options)
         self.quality = int(Path(options.checkpoint).read_text())
-        self.model = Model("rung", self.quality.to_bytes(4))
+        self.model = ModelId("rung", self.quality.to_bytes(4))
 
     def encode(self, colour, layout, target):
         return super().encode(colour, layout, type(target)(self.quality))
@@ -83,12 +84,11 @@ class Rung(Rounder):
 @pytest.fixture
 def toys(monkeypatch):
     """Registers `rounder`, `shift` and `cheat`, and puts `Rung` in place of the paper's models."""
-    monkeypatch.setitem(CODECS, "rounder", Entry(f"{__name__}:Rounder", 200))
-    monkeypatch.setitem(RESTORERS, "shift", Entry(f"{__name__}:Shift"))
-    monkeypatch.setitem(RESTORERS, "cheat", Entry(f"{__name__}:Cheat"))
-    monkeypatch.setattr("jicd.coding.Rung", Rung, raising=False)
+    monkeypatch.setitem(REGISTRY, "rounder", Entry(f"{__name__}:Rounder", 200))
+    monkeypatch.setitem(REGISTRY, "shift", Entry(f"{__name__}:Shift", kind="restorer"))
+    monkeypatch.setitem(REGISTRY, "cheat", Entry(f"{__name__}:Cheat", kind="restorer"))
     for name in ("paper", "cheng2020"):
-        monkeypatch.setitem(CODECS, name, Entry("jicd.coding:Rung", CODECS[name].number))
+        monkeypatch.setitem(REGISTRY, name, replace(REGISTRY[name], path=f"{__name__}:Rung"))
     pipeline._load.cache_clear()
     calls.clear()
     told.clear()

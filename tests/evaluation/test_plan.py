@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from jicd import JicdError
-from jicd.evaluation.choices import Choices
-from jicd.evaluation.plan import make_plan
+from jicd.evaluation.plan.choices import Choices
+from jicd.evaluation.plan.planner import make_plan
 
 pytestmark = pytest.mark.usefixtures("toys")
 

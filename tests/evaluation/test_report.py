@@ -11,8 +11,8 @@ import pytest
 from PIL import Image
 
 from jicd.evaluation.curves import Curve
-from jicd.evaluation.plots import Plot
-from jicd.evaluation.table import Number, Table
+from jicd.evaluation.report.plots import Plot
+from jicd.evaluation.report.table import Number, Table
 
 
 class Page(HTMLParser):

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 import jicd
-from jicd.evaluation.samples import Dataset
+from jicd.evaluation.run.samples import Dataset
 
 WHOLE = 48
 """The height of the test pictures, which tells real work from a rehearsal on a corner."""

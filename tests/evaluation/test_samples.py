@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from jicd import JicdError
-from jicd.evaluation.samples import Dataset
+from jicd.evaluation.run.samples import Dataset
 
 
 def test_noise_depends_on_the_name_and_the_seed_alone(folder, tmp_path):

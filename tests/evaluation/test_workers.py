@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from jicd.evaluation import workers
+from jicd.evaluation.run import workers
 
 STANDARD = "--codec", "avif", "jpeg", "--quality", "1,2,3,4", "--set", "speed=6"
 

@@ -12,8 +12,8 @@ from jicd.images import read_picture
 
 @pytest.fixture(scope="session")
 def script():
-    """scripts/check_pictures.py, whose `reference` reads files with other libraries than jicd."""
-    path = Path(__file__).parents[2] / "scripts" / "check_pictures.py"
+    """scripts/checks/pictures.py, whose `reference` reads files with other libraries than jicd."""
+    path = Path(__file__).parents[2] / "scripts" / "checks" / "pictures.py"
     spec = importlib.util.spec_from_file_location("check_pictures", path)
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)

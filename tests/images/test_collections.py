@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from jicd import JicdError, api
+from jicd.core.pixels import depth_of
 from jicd.images import Picture, find_pictures, read_picture, write_picture
 from jicd.images.exif import has_location
-from jicd.pixels import depth_of
 
 REFUSED = {
     "cmyk.jpg": "CMYK",

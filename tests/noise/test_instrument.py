@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import jicd
-from jicd.evaluation.samples import Dataset
+from jicd.evaluation.run.samples import Dataset
 from jicd.images import Picture, write_picture
 from jicd.noise import parse_noise
 from jicd.noise.instrument import Instrument, filtered, instrument_mtf, target_mtf

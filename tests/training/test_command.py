@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from jicd.settings import read_yaml
+from jicd.core.settings import read_yaml
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
@@ -91,3 +91,13 @@ def test_a_papers_config_trains_on_a_single_picture(fit, cli, pictures, tmp_path
     small = ("--model.shape.width", width, "--data.crop", 64, "--data.batch_size", 1)
     fit(CONFIGS / name, "run", *small, "--data.root", "one", "--trainer.max_steps", 2)
     assert "8,192 pixels seen" in cli("export", "run/last.ckpt", "-o", "w.safetensors").out
+
+
+def test_a_resumed_run_keeps_its_shape_when_start_from_names_other_weights(fit, cli):
+    Path("tune.yaml").write_text(Path("paper.yaml").read_text().replace("width: 4", ""))
+    for width in (4, 6):
+        fit("paper", f"from{width}", "--trainer.max_steps", 1, "--model.shape.width", width)
+        cli("export", f"from{width}/last.ckpt", "-o", "start.safetensors", "--force")
+        tuning = "--model.start_from", "start.safetensors", "--resume"
+        saved = fit("tune", "tuned", *tuning, "--trainer.max_steps", width)
+    assert (saved["global_step"], saved["jicd"]["shape"]["width"]) == (6, 4)

@@ -7,7 +7,7 @@ import torch
 from torch import nn
 
 from jicd import JicdError
-from jicd.models.blocks import Block
+from jicd.compact.blocks import Block
 
 pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="the kernels need gcc")
 
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="the kernels nee
 def cpu_kernels(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
     monkeypatch.setenv("CC", "gcc")
-    return importlib.import_module("cpu_kernels")
+    return importlib.import_module("train.cpu_kernels")
 
 
 def output_and_gradients(layer, x):

@@ -9,10 +9,10 @@ from lightning import Trainer
 from lightning.pytorch.plugins import MixedPrecision
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from jicd.paper.losses import Cheng2020Loss, PaperLoss
 from jicd.training.data import NoisyPictures
 from jicd.training.module import CodecTraining
 from jicd.training.optimisation import Optimisation
-from jicd.training.paper_losses import Cheng2020Loss, PaperLoss
 
 NO_CUDA = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs CUDA")
 

@@ -13,7 +13,7 @@ from jicd import JicdError, zoo
 @pytest.fixture
 def stages(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
-    return importlib.import_module("stages")
+    return importlib.import_module("train.stages")
 
 
 @pytest.fixture

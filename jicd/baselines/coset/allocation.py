@@ -9,7 +9,7 @@ camera and gives the same answer on every machine.
 import numpy as np
 from numpy.typing import NDArray
 
-from jicd.pixels import Pixels
+from jicd.core.pixels import Pixels
 
 ALLOCATIONS = ("gradient", "even")
 """A file holds the position of its allocation here."""

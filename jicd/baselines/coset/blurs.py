@@ -1,13 +1,15 @@
 """The blur of each frame: what counts as one, its kernel, and its bytes in a file."""
 
+import io
 import struct
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jicd.container import Reader
-from jicd.errors import JicdError
+from jicd.core.container import Reader
+from jicd.core.files import read_bytes
+from jicd.errors import JicdError, about
 
 Blur = NDArray[np.float32]
 """In pixels of the scene: a Gaussian's σ, with no axes, or a 2-D kernel with odd sides."""
@@ -33,6 +35,22 @@ def check_blurs(blurs: Blurs | None, count: int | None = None) -> list[Blur]:
     if not 1 <= len(checked) <= MAX_FRAMES:
         raise JicdError(f"give from 1 to {MAX_FRAMES} blurs, not {len(checked)}.")
     return checked
+
+
+def read_blurs(text: str | None) -> list[Blur] | None:
+    """From the text of `--blurs`."""
+    if text is None:
+        return None
+    try:
+        if not text.lower().endswith(".npy"):
+            return check_blurs([float(sigma) for sigma in text.split(",")])
+        with about(text):
+            return check_blurs(np.load(io.BytesIO(read_bytes(text))))
+    except (ValueError, EOFError):
+        raise JicdError(
+            f"cannot read the blurs '{text}'. Write them like 0.6,0.8,1, "
+            "or name a .npy file of kernels shaped (frames, height, width)."
+        ) from None
 
 
 def _check(blur: Blur) -> Blur:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jicd.baselines.coset.blurs import Blur, Blurs, check_blurs, gaussian
+from jicd.core.pixels import Pixels, as_planes, check_pixels
 from jicd.errors import JicdError
-from jicd.pixels import Pixels, as_planes, check_pixels
 
 Plane = NDArray[np.float64]
 """Unrounded samples on the 0–255 scale, shaped (H, W)."""

@@ -19,7 +19,7 @@ from scipy import ndimage, special
 
 from jicd.baselines.coset.camera import Plane
 from jicd.baselines.coset.cosets import spacing_of, within_coset
-from jicd.pixels import Pixels
+from jicd.core.pixels import Pixels
 
 SCALES = 0.08 * 1.6 ** np.arange(14)
 FREEDOM = 12

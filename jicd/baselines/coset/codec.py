@@ -14,8 +14,8 @@ from jicd.baselines.coset.cosets import nearest_member, pack_indices, unpack_ind
 from jicd.baselines.coset.frames import check_frames
 from jicd.baselines.coset.payload import Burst, Channel
 from jicd.baselines.coset.plane import METHODS, decode_plane, encode_plane
+from jicd.core.pixels import Pixels
 from jicd.errors import JicdError, memory_to, unknown
-from jicd.pixels import Pixels
 
 
 @memory_to("encode it")

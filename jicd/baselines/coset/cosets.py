@@ -6,7 +6,7 @@
 import numpy as np
 
 from jicd.baselines.coset.camera import Plane
-from jicd.pixels import Pixels
+from jicd.core.pixels import Pixels
 
 
 def pack_indices(frame: Pixels, bits: Pixels) -> bytes:

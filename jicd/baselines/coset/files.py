@@ -14,12 +14,12 @@ import tifffile
 
 from jicd import images
 from jicd.baselines.coset.frames import check_frames, check_size
+from jicd.core.files import check_writable, read_bytes, write_bytes
+from jicd.core.pixels import Pixels
 from jicd.errors import JicdError, about
-from jicd.files import check_writable, read_bytes, write_bytes
 from jicd.images.formats import OUTPUTS
 from jicd.images.refusals import cut_short, library
 from jicd.images.samples import turn
-from jicd.pixels import Pixels
 
 _TIFF = (".tif", ".tiff")
 _FRAME_NAME = re.compile(r"frame\d+\.png")

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from jicd.baselines.coset.blurs import MAX_FRAMES
-from jicd.container import MAX_PIXELS
+from jicd.core.container import MAX_PIXELS
+from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
-from jicd.pixels import Pixels
 
 
 def check_frames(frames: Pixels | Sequence[Pixels], names: Sequence[str] = ()) -> Pixels:

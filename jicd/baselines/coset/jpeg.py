@@ -6,7 +6,7 @@ Each gives one JPEG file for each frame, with Huffman tables that are optimised 
 import numpy as np
 
 from jicd.baselines.coset.plane import decode_plane, encode_plane
-from jicd.pixels import Pixels
+from jicd.core.pixels import Pixels
 
 
 def encode_each(frames: Pixels, quality: int) -> list[bytes]:

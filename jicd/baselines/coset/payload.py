@@ -3,12 +3,11 @@
 import struct
 from dataclasses import dataclass
 
-from jicd import container
 from jicd.baselines.coset.allocation import ALLOCATIONS
 from jicd.baselines.coset.blurs import MAX_FRAMES, Blur, pack_blur, read_blur
 from jicd.baselines.coset.plane import METHODS
-from jicd.codec import BURST_NUMBER
-from jicd.container import Container, Header, Reader, varint
+from jicd.core import container
+from jicd.core.container import BURST_NUMBER, Container, Header, Reader, varint
 from jicd.errors import JicdError
 
 

@@ -6,8 +6,8 @@ import zlib
 import numpy as np
 from PIL import Image, JpegImagePlugin
 
+from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
-from jicd.pixels import Pixels
 
 METHODS = ("jpeg", "huffman", "raw")
 """A file holds the position of its method here."""

@@ -18,7 +18,7 @@ from scipy import ndimage, signal
 
 from jicd.baselines.coset.blurs import Blur, gaussian
 from jicd.baselines.coset.camera import NOISE_VARIANCE, Plane, observe
-from jicd.pixels import Pixels
+from jicd.core.pixels import Pixels
 
 Spectrum = NDArray[Any]
 """On the FFT grid of `GRID` pixels of the scene, or of half as many pixels of a frame."""

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from jicd.baselines.satellite.bpe import Bpe, BpeSettings
 from jicd.baselines.satellite.restoration import Restoration, check_threshold, stored
 from jicd.baselines.satellite.shrinkage import METHODS
-from jicd.codec import Codec, Coded, Layout, Options, Target
-from jicd.container import Reader
+from jicd.core.codec import Codec, Coded, Layout, Options, Target
+from jicd.core.container import Reader
+from jicd.core.pixels import Pixels
 from jicd.errors import about
 from jicd.noise.instrument import Instrument
-from jicd.pixels import Pixels
 
 _FIELDS = struct.Struct("<Bf")
 """The operating point and the threshold. The payload of `bpe` follows."""

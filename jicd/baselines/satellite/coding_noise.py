@@ -19,9 +19,9 @@ from jicd.baselines.satellite.variation import (
 )
 from jicd.baselines.wavelet.base import Intervals, WaveletCodec
 from jicd.baselines.wavelet.transform import Array
-from jicd.codec import Degradation, Restorer
+from jicd.core.codec import Degradation, Restorer
+from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
-from jicd.pixels import Pixels
 
 _MOST_ITERATIONS = 100_000
 _PACE = 0.1

@@ -28,12 +28,12 @@ from jicd.baselines.wavelet.quantiser import (
     subbands_of,
 )
 from jicd.baselines.wavelet.transform import Array, Band, Pyramid
-from jicd.codec import Coded, Layout, Target
-from jicd.container import Reader
+from jicd.core.codec import Coded, Layout, Target
+from jicd.core.container import Reader
+from jicd.core.pixels import Pixels
+from jicd.core.rate_control import meet_size
 from jicd.errors import JicdError
 from jicd.noise.instrument import Instrument, working_depth
-from jicd.pixels import Pixels
-from jicd.rate_control import meet_size
 
 _LEVELS = 3
 _SEED = "I"

@@ -20,10 +20,10 @@ from jicd.baselines.wavelet.quantiser import (
     subbands_of,
 )
 from jicd.baselines.wavelet.transform import Array, Pyramid
-from jicd.codec import Layout
-from jicd.container import Reader, varint
+from jicd.core.codec import Layout
+from jicd.core.container import Reader, varint
+from jicd.core.rate_control import meet_size
 from jicd.errors import JicdError
-from jicd.rate_control import meet_size
 
 FINEST_STEP, COARSEST_STEP = 1 / 8, 2.0**24
 """In sample values."""

@@ -10,7 +10,8 @@ from scipy import fft, ndimage
 
 from jicd.baselines.satellite import frames, packets
 from jicd.baselines.satellite.shrinkage import Method, Tile
-from jicd.codec import Layout
+from jicd.core.codec import Layout
+from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
 from jicd.noise.instrument import (
     Instrument,
@@ -20,7 +21,6 @@ from jicd.noise.instrument import (
     target_mtf,
     working_depth,
 )
-from jicd.pixels import Pixels
 
 TILE, _MARGIN = 512, 32
 _REGULARISATION = 0.002

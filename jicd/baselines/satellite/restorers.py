@@ -11,10 +11,10 @@ from scipy.optimize import minimize_scalar
 
 from jicd.baselines.satellite.restoration import Restoration, check_threshold, stored
 from jicd.baselines.satellite.shrinkage import METHODS, Method
-from jicd.codec import Degradation, Restorer
+from jicd.core.codec import Degradation, Restorer
+from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
 from jicd.noise.instrument import Instrument
-from jicd.pixels import Pixels
 
 _REACH, _PRECISION = 3, 0.05
 """Of the oracle's search, in multiples of the default threshold."""
@@ -44,7 +44,7 @@ class Deconvolver(Restorer):
     method: ClassVar[Method]
 
     @property
-    def oracle(self) -> bool:
+    def oracle(self) -> bool:  # type: ignore[override]
         return bool(self.settings.oracle)
 
     def restore(self, colour: Pixels, degradation: Degradation) -> Pixels:

@@ -17,8 +17,9 @@ from jicd.baselines.satellite.admm import reconstruct
 from jicd.baselines.satellite.measurements import COARSEST_STEP, FINEST_STEP, Measurements
 from jicd.baselines.wavelet.planes import to_planes, to_samples
 from jicd.baselines.wavelet.transform import Array
-from jicd.codec import Codec, Coded, Layout, Target
-from jicd.container import Reader, varint
+from jicd.core.codec import Codec, Coded, Layout, Target
+from jicd.core.container import Reader, varint
+from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
 from jicd.noise.instrument import (
     OPERATING_POINTS,
@@ -28,7 +29,6 @@ from jicd.noise.instrument import (
     target_mtf,
     working_depth,
 )
-from jicd.pixels import Pixels
 
 Basis = Literal["noiselet", "wavelet"]
 

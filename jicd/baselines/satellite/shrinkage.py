@@ -116,7 +116,7 @@ def packet(tile: Tile, threshold: float) -> Plane:
 class Method:
     denoise: Callable[[Tile, float], Plane]
     threshold: float
-    """The best on training pictures, by the part `thresholds` of `scripts/satellite`."""
+    """The best on training pictures, by the part `thresholds` of `scripts/reproduce/satellite`."""
 
 
 METHODS = {

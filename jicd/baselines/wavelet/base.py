@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from jicd.baselines.wavelet.planes import to_pixels, to_samples
 from jicd.baselines.wavelet.transform import Array, Pyramid
-from jicd.codec import Codec, Coded, Layout
-from jicd.pixels import Pixels
+from jicd.core.codec import Codec, Coded, Layout
+from jicd.core.pixels import Pixels
 
 
 @dataclass(frozen=True)

@@ -28,10 +28,10 @@ from jicd.baselines.wavelet.quantiser import (
     subbands_of,
 )
 from jicd.baselines.wavelet.transform import MAX_LEVELS, Array, Band, Pyramid
-from jicd.codec import Coded, Layout, Target
+from jicd.core.codec import Coded, Layout, Target
+from jicd.core.pixels import Pixels
+from jicd.core.rate_control import meet_size
 from jicd.errors import JicdError
-from jicd.pixels import Pixels
-from jicd.rate_control import meet_size
 
 _OCTAVES = 20
 """How far the steps reach, down from one that makes every index zero."""

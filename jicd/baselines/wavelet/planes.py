@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jicd.baselines.wavelet.transform import Array
-from jicd.codec import Layout
-from jicd.pixels import Pixels
+from jicd.core.codec import Layout
+from jicd.core.pixels import Pixels
 
 _ROOT_2, _ROOT_3, _ROOT_6 = math.sqrt(2), math.sqrt(3), math.sqrt(6)
 

@@ -11,8 +11,8 @@ from jicd.baselines.wavelet import integers
 from jicd.baselines.wavelet.base import Intervals
 from jicd.baselines.wavelet.integers import Integers
 from jicd.baselines.wavelet.transform import MAX_LEVELS, Array, Band, Pyramid
-from jicd.codec import Layout
-from jicd.container import Reader
+from jicd.core.codec import Layout
+from jicd.core.container import Reader
 from jicd.errors import JicdError
 
 CODES_PER_OCTAVE = 128

@@ -12,9 +12,9 @@ from jicd.baselines.wavelet.partitioning import CONTEXTS, D, Knowledge, L, code_
 from jicd.baselines.wavelet.planes import to_planes
 from jicd.baselines.wavelet.transform import Array, Band, Pyramid
 from jicd.baselines.wavelet.trees import Forest
-from jicd.codec import Coded, Layout, Target
+from jicd.core.codec import Coded, Layout, Target
+from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
-from jicd.pixels import Pixels
 
 _UNITS_PER_SAMPLE = 8
 """The last bit plane is this much finer than a sample value, so the whole stream loses nothing."""

@@ -17,15 +17,15 @@ from jicd.baselines.wavelet.noise_level import check_sigma, finest_detail, sigma
 from jicd.baselines.wavelet.planes import to_pixels, to_planes, to_samples
 from jicd.baselines.wavelet.spiht import Spiht, SpihtSettings, pyramid_of
 from jicd.baselines.wavelet.transform import Array, Band, Pyramid
-from jicd.codec import Coded, Layout, Target
-from jicd.container import Reader
+from jicd.core.codec import Coded, Layout, Target
+from jicd.core.container import Reader
+from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
-from jicd.pixels import Pixels
 
 LEVEL_RATIO = 1.2
 """The paper's C: each level's threshold is this many times that of the next coarser one."""
 SCALES = {"soft": 0.35, "hard": 0.8}
-"""The best on training pictures: the part `scales` of `scripts/wavelet_papers` measures them."""
+"""The best on training pictures, by the part `scales` of `scripts/reproduce/wavelet_papers`."""
 SAR_SCALES = {"soft": 0.5, "hard": 0.9}
 
 _LEAK = 1 / 64

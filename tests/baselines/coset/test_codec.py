@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from jicd import JicdError, container
+from jicd import JicdError
 from jicd.baselines.coset import capture, decode, describe, encode, payload
-from jicd.container import Container, Header
+from jicd.core import container
+from jicd.core.container import Container, Header
 
 
 def mse(a, b):

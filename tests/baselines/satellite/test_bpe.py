@@ -11,7 +11,8 @@ from jicd.baselines.satellite.bpe import blocks, codec, segment, words
 from jicd.baselines.satellite.bpe.stages import Planes, code_planes
 from jicd.baselines.wavelet.planes import to_pixels, to_planes, to_samples
 from jicd.baselines.wavelet.transform import Pyramid
-from jicd.codec import Coded, Layout, Options, Target, open_codec
+from jicd.core.codec import Coded, Layout, Options, Target
+from jicd.registry import open_codec
 
 FIGURE_3_2 = np.array(
     [

@@ -11,7 +11,8 @@ from jicd.baselines.satellite.variation import total_variation
 from jicd.baselines.wavelet.base import Intervals
 from jicd.baselines.wavelet.planes import to_planes
 from jicd.baselines.wavelet.transform import Pyramid
-from jicd.codec import Degradation, Layout, Options, Target, open_codec, open_restorer
+from jicd.core.codec import Degradation, Layout, Options, Target
+from jicd.registry import open_codec, open_restorer
 
 RESTORERS = ["tv-durand", "tv-weiss", "stamm"]
 ROUNDING = 2.5

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 import jicd
-from jicd import container
 from jicd.api import layout_of
 from jicd.baselines.satellite.dithered import Dithered
 from jicd.baselines.wavelet.planes import to_planes
-from jicd.codec import Coded, Degradation, Layout, Target, open_restorer
+from jicd.core import container
+from jicd.core.codec import Coded, Degradation, Layout, Target
 from jicd.noise.instrument import Instrument
+from jicd.registry import open_restorer
 
 
 def opened(data):

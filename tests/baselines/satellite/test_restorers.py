@@ -5,10 +5,11 @@ import pytest
 
 import jicd
 from jicd.baselines.satellite import restoration
-from jicd.codec import Degradation, Layout, Options, open_restorer
-from jicd.noise.instrument import Instrument
+from jicd.core.codec import Degradation, Layout, Options
+from jicd.core.pixels import as_planes, depth_of
 from jicd.noise import parse_noise
-from jicd.pixels import as_planes, depth_of
+from jicd.noise.instrument import Instrument
+from jicd.registry import open_restorer
 
 NAMES = ["forward", "shearlet", "stein", "packet"]
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import jicd
-from jicd.codec import Coded, Layout, Target, open_codec
+from jicd.core.codec import Coded, Layout, Target
 from jicd.images import Picture, write_picture
 from jicd.noise.instrument import Instrument
+from jicd.registry import open_codec
 
 CODECS = ["cnes", "dithered"]
 

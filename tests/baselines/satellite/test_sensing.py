@@ -14,8 +14,9 @@ from jicd.baselines.satellite.noiselets import Noiselets, noiselet
 from jicd.baselines.satellite.variation import total_variation
 from jicd.baselines.wavelet.planes import to_planes
 from jicd.baselines.wavelet.transform import Pyramid
-from jicd.codec import Coded, Layout, Options, Target, open_codec
+from jicd.core.codec import Coded, Layout, Options, Target
 from jicd.noise.instrument import Instrument, filtered, instrument_mtf, target_mtf
+from jicd.registry import open_codec
 
 BASES = ["noiselet", "wavelet"]
 LAYOUT = Layout(48, 56, 1, 12, "uint16")

@@ -9,7 +9,7 @@ from jicd.baselines.wavelet.allocation import Allocation
 from jicd.baselines.wavelet.carlavan import Carlavan, CarlavanSettings, Plan
 from jicd.baselines.wavelet.planes import to_planes
 from jicd.baselines.wavelet.quantiser import Quantised, code_of, step_of
-from jicd.codec import Coded, Layout
+from jicd.core.codec import Coded, Layout
 
 CHAINS = ["ground", "board", "hybrid"]
 ALLOCATIONS = ["joint", "disjoint", "all-rate"]

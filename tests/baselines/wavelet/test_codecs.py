@@ -9,9 +9,10 @@ import pytest
 from PIL import Image
 
 import jicd
-from jicd import container
-from jicd.codec import Coded, Layout, Target, open_codec
+from jicd.core import container
+from jicd.core.codec import Coded, Layout, Target
 from jicd.noise import parse_noise
+from jicd.registry import open_codec
 
 CODECS = ["spiht", "yu", "yu-sar", "carlavan"]
 

@@ -14,7 +14,7 @@ from jicd.baselines.wavelet.planes import to_planes
 from jicd.baselines.wavelet.spiht import Spiht
 from jicd.baselines.wavelet.transform import Pyramid
 from jicd.baselines.wavelet.trees import Forest
-from jicd.codec import Coded, Layout, Options, Target
+from jicd.core.codec import Coded, Layout, Options, Target
 
 SHAPIRO_1993 = [
     [63, -34, 49, 10, 7, 13, -12, 7],

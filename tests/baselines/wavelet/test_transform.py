@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from jicd.baselines.wavelet.planes import to_planes, to_samples
 from jicd.baselines.wavelet.transform import Pyramid
-from jicd.codec import Layout
+from jicd.core.codec import Layout
 
 
 @pytest.mark.parametrize("shape", [(32, 48), (33, 47), (20, 21)])

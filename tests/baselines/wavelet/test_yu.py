@@ -4,11 +4,11 @@ import skimage.data
 from scipy import special
 
 import jicd
-from jicd import container
 from jicd.baselines.wavelet.planes import to_planes
 from jicd.baselines.wavelet.speckle import LogSpeckle
 from jicd.baselines.wavelet.yu import Yu
-from jicd.codec import Layout, Options, Target
+from jicd.core import container
+from jicd.core.codec import Layout, Options, Target
 from jicd.noise import parse_noise
 
 

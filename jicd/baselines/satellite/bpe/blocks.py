@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from jicd.baselines.wavelet.arithmetic import compiled
 from jicd.baselines.wavelet.planes import to_pixels, to_planes, to_samples
 from jicd.baselines.wavelet.transform import Array, Pyramid
-from jicd.codec import Layout
-from jicd.pixels import Pixels
+from jicd.core.codec import Layout
+from jicd.core.pixels import Pixels
 
 LEVELS = 3
 SIDE = 1 << LEVELS

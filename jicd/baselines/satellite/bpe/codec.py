@@ -11,10 +11,10 @@ from jicd.baselines.satellite.bpe import blocks, segment
 from jicd.baselines.satellite.bpe.segment import Decoded
 from jicd.baselines.wavelet.base import Intervals, WaveletCodec
 from jicd.baselines.wavelet.transform import Array, Pyramid
-from jicd.codec import Coded, Layout, Target
-from jicd.container import MAX_PIXELS, Reader, varint
+from jicd.core.codec import Coded, Layout, Target
+from jicd.core.container import MAX_PIXELS, Reader, varint
+from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
-from jicd.pixels import Pixels
 
 _FILLS = ("interval", "zeros")
 _STRIP_BLOCKS = 1 << 15

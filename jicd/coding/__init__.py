@@ -1,1 +1,0 @@
-"""From a model and pixels to bytes, and back."""

@@ -1,0 +1,1 @@
+"""`compact`, the blind, variable-rate model that ships with jicd."""

@@ -1,0 +1,213 @@
+"""The base layer of `compact`: a noisy picture in, a small latent, the clean picture out.
+
+    x ─ denoiser ── g_a ─ y ─────────────┐
+                          └ h_a ─ z ─ h_s ─ context ─ ŷ ─ g_s ─ x̂
+
+One set of weights serves every quality, through a quantisation step for each channel.
+"""
+
+import math
+from dataclasses import dataclass
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from jicd.compact.bases import feature_scales, regrouping
+from jicd.compact.blocks import LEAK, Conv, Detour, FromBands, Up, blocks, channels, exp2
+from jicd.compact.context import CHECKERBOARD, QUARTERS, Context, Hyperprior
+from jicd.compact.denoiser import Denoiser
+from jicd.compact.shrinkage import BANDS
+from jicd.core.quality import DEFAULT_LAMBDA, LEVELS
+from jicd.entropy.integer import exact
+from jicd.entropy.prediction import SymbolSource
+
+STRIDE = 8
+"""Pixels to a place of the latent."""
+
+TRAINED_LEVELS = (LEVELS[0] - 0.6, LEVELS[-1] + 0.2)
+"""Beyond these the networks see the nearest end, and only the step goes on changing."""
+
+
+def latent_size(height: int, width: int) -> tuple[int, int]:
+    """The fewest places that cover a picture. Any more would spend bits on its padding."""
+    return -(-height // STRIDE), -(-width // STRIDE)
+
+
+@dataclass(frozen=True)
+class BaseConfig:
+    """Widths in channels, and depths in blocks. *Fine* is 1/4 resolution; the latent is at 1/8."""
+
+    denoiser_widths: tuple[int, int, int] = (64, 96, 96)
+    """At 1/4, 1/8 and 1/16, as are the depths of its two U-Nets."""
+    gate_depths: tuple[int, int, int] = (1, 1, 2)
+    correction_depths: tuple[int, int, int] = (1, 1, 3)
+    analysis_depth: int = 2
+    groups: tuple[int, int, int] = (8, 24, 64)
+    """The latent's channels, in the order of coding."""
+    side: int = 32
+    state: int = 96
+    context_hidden: int = 48
+    fine: int = 64
+    synthesis_depths: tuple[int, int] = (2, 2)
+    """At 1/8, and at 1/4."""
+    correction_widths: tuple[int, int, int] | None = None
+    """Of the denoiser's second U-Net, where they differ from those of the first."""
+    analysis_fine_depth: int = 0
+    """Blocks at 1/4. With any, the analysis reads the denoised picture and no other feature."""
+    detour: int = 128
+    detour_depths: tuple[int, int] = (0, 0)
+    """Blocks at 1/16, in the analysis and in the synthesis."""
+
+    @property
+    def latent(self) -> int:
+        return sum(self.groups)
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A quality as the networks see it. The first axis of each tensor is the batch."""
+
+    position: Tensor
+    """About −1 to 1 over the quality scale."""
+    log_step: Tensor
+    step: Tensor
+
+
+class DeadZone(nn.Module):
+    """Shrinks the values whose neighbourhood is too faint, in steps, to be worth its bits."""
+
+    def __init__(self, width: int, hidden: int):
+        super().__init__()
+        self.read = nn.Conv2d(width, hidden, 3, padding=1)
+        self.position = nn.Parameter(torch.zeros(hidden))
+        self.keep = Conv(hidden, width, gain=0.1)
+
+    def forward(self, y: Tensor, rate: Rate) -> Tensor:
+        size = torch.log1p((2 * y / rate.step).square())
+        hidden = F.leaky_relu(self.read(size / 2) + rate.position * channels(self.position), LEAK)
+        return y * torch.sigmoid(1.5 + 2 * size + 4 * self.keep(hidden))
+
+
+class Stem(nn.Module):
+    """Features at 1/4 from the bands of a picture. The bands stay in front."""
+
+    def __init__(self, width: int, depth: int):
+        super().__init__()
+        self.widen = Conv(BANDS, width - BANDS, 3, gain=0)
+        self.blocks = blocks(width, depth)
+
+    def forward(self, bands: Tensor) -> Tensor:
+        return self.blocks(torch.cat([bands, self.widen(bands)], dim=1))
+
+
+class Analysis(nn.Module):
+    """g_a. It starts as shrinkage followed by the strongest coefficients of an 8×8 DCT."""
+
+    def __init__(self, shape: BaseConfig):
+        super().__init__()
+        self.denoiser = Denoiser(
+            shape.denoiser_widths,
+            shape.gate_depths,
+            shape.correction_depths,
+            shape.correction_widths,
+        )
+        width = self.denoiser.merge.out_channels
+        self.stem = self.detour = None
+        if shape.analysis_fine_depth:
+            width = shape.denoiser_widths[0]
+            self.stem = Stem(width, shape.analysis_fine_depth)
+        self.down = Conv(width, shape.latent, 4, 2, gain=0.02)
+        self.coarse = blocks(shape.latent, shape.analysis_depth)
+        self.dead_zones = nn.ModuleList(DeadZone(shape.latent, 48) for _ in self.coarse)
+        self.reach = 2 * len(self.coarse)
+        """How many places of the latent `forward` looks to each side."""
+        if shape.detour_depths[0]:
+            self.detour = Detour(shape.latent, shape.detour, shape.detour_depths[0])
+            self.position = nn.Parameter(0.3 * torch.randn(shape.detour))
+            self.reach += self.detour.reach
+        with torch.no_grad():
+            self.down.weight[:, :BANDS] = F.pad(regrouping()[: shape.latent], (1, 1, 1, 1))
+
+    def reduce(self, features: Tensor, height: int, width: int) -> Tensor:
+        """The denoiser's `features` of a padded picture, on the latent's grid for its true size."""
+        rows, columns = latent_size(height, width)
+        features = features[..., : 2 * rows, : 2 * columns]
+        return self.down(self.stem(features[:, :BANDS]) if self.stem else features)
+
+    def forward(self, y: Tensor, rate: Rate) -> Tensor:
+        """Fit what `reduce` gave to a quality. A search for a rate repeats only this."""
+        if self.detour:
+            y = self.detour(y, rate.position * channels(self.position))
+        for dead_zone, block in zip(self.dead_zones, self.coarse, strict=True):
+            y = block(dead_zone(y, rate))
+        return y
+
+
+@exact
+class Synthesis(nn.Module):
+    """g_s. It starts as the inverse DCT, and also reads the context model's last state."""
+
+    def __init__(self, shape: BaseConfig):
+        super().__init__()
+        self.read_state = Conv(shape.state, shape.latent, gain=0.02)
+        self.coarse = blocks(shape.latent, shape.synthesis_depths[0])
+        self.up = Up(shape.latent, shape.fine, gain=0.3)
+        self.fine = blocks(shape.fine, shape.synthesis_depths[1])
+        self.out = Conv(shape.fine, BANDS, 3, gain=0)
+        self.from_bands = FromBands(4)
+        self.reach = len(self.coarse) + len(self.fine) // 2 + 1
+        """How many places of the latent `forward` looks to each side."""
+        self.detour: nn.Module = nn.Identity()
+        if shape.detour_depths[1]:
+            self.detour = Detour(shape.latent, shape.detour, shape.detour_depths[1])
+            self.reach += self.reach % 2 + self.detour.reach
+        inverse = torch.linalg.inv(regrouping().permute(0, 2, 3, 1).flatten(1))[:, : shape.latent]
+        with torch.no_grad():
+            self.up.conv.weight.view(4, shape.fine, -1)[:, :BANDS] = inverse.view(4, BANDS, -1)
+            self.out.weight[..., 1, 1] = torch.eye(BANDS, shape.fine)
+
+    def join(self, y_hat: Tensor, state: Tensor) -> Tensor:
+        return y_hat + self.read_state(state)
+
+    def forward(self, joined: Tensor) -> Tensor:
+        coarse = self.coarse(self.detour(joined))
+        return self.from_bands(self.out(self.fine(self.up(coarse)))) + 0.5
+
+
+@exact
+class BaseLayer(nn.Module):
+    def __init__(self, shape: BaseConfig):
+        super().__init__()
+        self.g_a, self.g_s = Analysis(shape), Synthesis(shape)
+        self.hyperprior = Hyperprior(2 * shape.latent, shape.state, shape.side, shape.state)
+        orders = (QUARTERS, CHECKERBOARD, CHECKERBOARD)
+        groups = list(zip(shape.groups, orders, strict=True))
+        self.context = Context(groups, shape.state, shape.context_hidden)
+        self.position = nn.Parameter(0.3 * torch.randn(shape.state))
+
+        # At high rates, R + λ·D is least where an orthonormal step is √(18 / (λ ln 2)) levels.
+        scales = feature_scales(8)[: shape.latent]
+        step = math.sqrt(18 / (DEFAULT_LAMBDA * math.log(2))) / 255
+        self.log_step = nn.Parameter(torch.log2(step * scales))
+        self.log_step_slope = nn.Parameter(torch.full((shape.latent,), -0.5))
+        self.log_scale = nn.Parameter(torch.log2(scales / torch.arange(1, shape.latent + 1)))
+
+    def rate(self, level: Tensor) -> Rate:
+        """`level` is (N,): see `jicd.core.quality`."""
+        level = level.view(-1, 1, 1, 1)
+        trained = level.clamp(*TRAINED_LEVELS)
+        log_step = channels(self.log_step) + trained * channels(self.log_step_slope)
+        log_step = log_step - 0.5 * (level - trained)
+        return Rate(0.3 * trained, log_step, exp2(log_step))
+
+    def side(self, y: Tensor, rate: Rate) -> Tensor:
+        """z, before rounding."""
+        return self.hyperprior.side(torch.cat([y, torch.log1p((y / rate.step).square())], dim=1))
+
+    def latent(
+        self, z: SymbolSource, y: SymbolSource, rate: Rate, size: tuple[int, int]
+    ) -> tuple[Tensor, Tensor]:
+        """What `g_s` joins, from the symbols of a latent of this `size`."""
+        state = self.hyperprior(z, rate.position, size) + rate.position * channels(self.position)
+        return self.context(y, state, rate.step, channels(self.log_scale) - rate.log_step)

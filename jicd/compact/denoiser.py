@@ -1,0 +1,75 @@
+"""The denoiser in `compact`'s encoder: shrinkage, then a U-Net that corrects what it leaves."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from jicd.compact.blocks import Conv, FromBands, ToBands, UNet
+from jicd.compact.shrinkage import BANDS, Shrinkage
+
+MULTIPLE = 32
+"""The denoiser takes pictures whose sides are multiples of this."""
+_SHIFT = 2
+"""Half a cell of the grid that the networks work on."""
+_WILD = 1.5
+"""An estimate this far from mid-grey has diverged. Photographs and sharp text stay well below."""
+_RETRIES = 4
+
+
+class Denoiser(nn.Module):
+    """A noisy picture to features at 1/4 resolution, which begin with the bands of a clean one."""
+
+    def __init__(
+        self,
+        widths: tuple[int, int, int],
+        gate_depths: tuple[int, int, int],
+        correction_depths: tuple[int, int, int],
+        correction_widths: tuple[int, int, int] | None = None,
+    ):
+        super().__init__()
+        correction_widths = correction_widths or widths
+        self.to_bands, self.from_bands = ToBands(4), FromBands(4)
+        self.shrinkage = Shrinkage(widths, gate_depths)
+        self.merge = Conv(2 * BANDS + widths[0], correction_widths[0], gain=0.3)
+        self.correction = UNet(correction_widths, correction_depths, gain=0.02)
+        with torch.no_grad():
+            self.merge.weight[:BANDS] = torch.eye(BANDS, self.merge.in_channels)[..., None, None]
+
+    def forward(self, x: Tensor) -> Tensor:
+        bands = self.to_bands(x - 0.5)
+        cleaner, features = self.shrinkage(bands)
+        return self.correction(self.merge(torch.cat([cleaner, bands - cleaner, features], dim=1)))
+
+    def estimate(self, features: Tensor) -> Tensor:
+        """The clean picture as the encoder sees it. Training asks this to be right, too."""
+        return self.from_bands(features[:, :BANDS]) + 0.5
+
+    def forward_guarded(self, x: Tensor) -> Tensor:
+        """As `self_ensemble`, but the input is blurred wherever the estimate cannot be a picture.
+
+        The networks can diverge on patterns that no photograph has, such as a pixel checkerboard.
+        """
+        features = self.self_ensemble(x)
+        for _ in range(_RETRIES):
+            sane = (self.estimate(features) - 0.5).abs() < _WILD
+            if sane.all():
+                break
+            wild = F.max_pool2d((~sane).any(dim=1, keepdim=True).float(), 8)
+            around = F.interpolate(F.max_pool2d(wild, 5, 1, 2), x.shape[2:])
+            blurred = F.avg_pool2d(F.avg_pool2d(F.pad(x, (1, 1, 1, 1), "reflect"), 2, 1), 2, 1)
+            x = torch.where(around > 0, blurred, x)
+            features = self.self_ensemble(x)
+        return features
+
+    def self_ensemble(self, x: Tensor) -> Tensor:
+        """As `forward`, averaged with an estimate from the picture turned over and shifted.
+
+        Turning reverses rows, columns and colours. The two estimates then err differently, so their
+        mean is better than either, at no cost in training.
+        """
+        features = self(x)
+        turned = F.pad(x[..., :-_SHIFT, :-_SHIFT].flip(1, 2, 3), (0, _SHIFT, 0, _SHIFT), "reflect")
+        second = self.estimate(self(turned))[..., :-_SHIFT, :-_SHIFT].flip(1, 2, 3)
+        change = (second - self.estimate(features)[..., :-_SHIFT, :-_SHIFT]) / 2
+        bands = features[:, :BANDS] + self.to_bands(F.pad(change, (0, _SHIFT, 0, _SHIFT)))
+        return torch.cat([bands, features[:, BANDS:]], dim=1)

@@ -1,0 +1,126 @@
+"""The losses of the stages in which `compact` is trained."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from jicd.compact.base_layer import TRAINED_LEVELS
+from jicd.compact.codebooks import NOISE
+from jicd.compact.denoiser import MULTIPLE
+from jicd.compact.noise_layer import TRAINED_LOG_STEPS
+from jicd.core.loss import Example, Loss, Outcome, bits_per_pixel, psnr, squared_error
+from jicd.core.network import mirror
+from jicd.core.quality import DEFAULT_LAMBDA
+from jicd.errors import JicdError
+
+
+def _between(ends: tuple[float, float], draw: Tensor) -> Tensor:
+    return ends[0] + (ends[1] - ends[0]) * draw
+
+
+def _lagrangian(rate: Tensor, distortion: Tensor, level: Tensor) -> Tensor:
+    return ((rate + DEFAULT_LAMBDA * 2**level * distortion) * 2 ** (-level / 2)).mean()
+
+
+class _CompactLoss(Loss):
+    architecture = "compact"
+
+
+class BaseLayerLoss(_CompactLoss):
+    def __init__(self, side_weight: float = 0.5, trellis: bool = False):
+        """(R + λ·D) / √λ for the base layer of `compact`, with a λ for each crop.
+
+        Args:
+            side_weight: The weight of the error of the encoder's own estimate, relative to D.
+            trellis: Code as a file does: denoise twice, and quantise by the trellis. Its search
+                runs on the CPU and would hold a GPU up, so this is for a short last stage.
+        """
+        self.side_weight, self.trellis = side_weight, trellis
+
+    def __call__(self, network: Any, batch: Example) -> Outcome:
+        level = _between(TRAINED_LEVELS, batch["draw"])
+        coded = network.forward_base(batch["noisy"], level, network.training and not self.trellis)
+        rate = bits_per_pixel(coded["likelihoods"], batch["noisy"])
+        error = squared_error(coded["x_hat"], batch["clean"])
+        side_error = squared_error(coded["estimate"], batch["clean"])
+
+        distortion = error + self.side_weight * side_error if network.training else error
+        figures = {"bpp": rate.mean(), "psnr": psnr(error), "estimate_psnr": psnr(side_error)}
+        return Outcome(_lagrangian(rate, distortion, level), figures, [coded["x_hat"]])
+
+    def trained(self, network: Any) -> Iterator[nn.Parameter]:
+        yield from network.base.parameters()
+
+
+class DenoiserLoss(_CompactLoss):
+    def __init__(self, floor: float = 8.0):
+        """log(MSE + floor) of each crop, for the denoiser of `compact` alone.
+
+        The logarithm weighs crops as a mean of PSNRs does, so strong noise does not drown weak.
+
+        Args:
+            floor: About the error that coding adds, below which a better estimate gains little.
+        """
+        if not floor > 0:
+            raise JicdError(f"floor must be positive, not {floor}.")
+        self.floor = floor
+
+    def __call__(self, network: Any, batch: Example) -> Outcome:
+        denoiser, (height, width) = network.base.g_a.denoiser, batch["noisy"].shape[2:]
+        estimate = denoiser.estimate(denoiser(mirror(batch["noisy"], MULTIPLE)))[
+            ..., :height, :width
+        ]
+        error = squared_error(estimate, batch["clean"])
+        return Outcome((error + self.floor).log().mean(), {"psnr": psnr(error)}, [estimate])
+
+    def trained(self, network: Any) -> Iterator[nn.Parameter]:
+        yield from network.base.g_a.denoiser.parameters()
+
+
+class CodecLoss(_CompactLoss):
+    """(R + λ·D) / √λ for the base layer of `compact` without its denoiser, as a plain codec.
+
+    Each crop is coded with its noise, and compared with itself.
+    """
+
+    def __call__(self, network: Any, batch: Example) -> Outcome:
+        x, level = batch["noisy"], _between(TRAINED_LEVELS, batch["draw"])
+        bands = network.base.g_a.denoiser.to_bands(mirror(x, MULTIPLE) - 0.5)
+        coded = network.forward_features(bands, x.shape[2:], level, network.training)
+        rate, error = bits_per_pixel(coded["likelihoods"], x), squared_error(coded["x_hat"], x)
+        figures = {"bpp": rate.mean(), "psnr": psnr(error)}
+        return Outcome(_lagrangian(rate, error, level), figures, [coded["x_hat"]])
+
+    def trained(self, network: Any) -> Iterator[nn.Parameter]:
+        if not network.base.g_a.stem:
+            raise JicdError("CodecLoss needs a model.shape whose analysis_fine_depth is over 0.")
+        for name, parameter in network.base.named_parameters():
+            if not name.startswith("g_a.denoiser."):
+                yield parameter
+
+
+class NoiseLayerLoss(_CompactLoss):
+    """R + λ·D for the enhancement layer of `compact`, on its frozen base.
+
+    Each crop gets a step from ⅓ to 3 times its residual's standard deviation, which codes white
+    noise in 8 to 0 bits a pixel, and the λ that the trellis works with at that step.
+    """
+
+    def __call__(self, network: Any, batch: Example) -> Outcome:
+        noisy, draw = batch["noisy"], batch["draw"]
+        with torch.no_grad():
+            level = _between(TRAINED_LEVELS, 89 * draw % 1)
+            base = network.forward_base(noisy, level, False)["x_hat"].clamp(0, 1)
+            spread = (noisy - base).square().mean(dim=(1, 2, 3)).log2() / 2
+            log_step = (spread + _between((-1.6, 1.5), draw)).clamp(*TRAINED_LOG_STEPS)
+        coded = network.forward_noise(noisy, base, log_step)
+        rate = bits_per_pixel(coded["likelihoods"], noisy)
+        error = squared_error(coded["x_hat"], noisy)
+        weight = 3 / NOISE.error_per_bit / (255 * 2**log_step) ** 2
+        figures = {"bpp": rate.mean(), "psnr": psnr(error)}
+        return Outcome((rate + weight * error).mean(), figures, [base, coded["x_hat"]])
+
+    def trained(self, network: Any) -> Iterator[nn.Parameter]:
+        yield from network.noise.parameters()

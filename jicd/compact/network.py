@@ -1,0 +1,91 @@
+"""`compact`: the blind, variable-rate model that ships with jicd."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from jicd.compact.base_layer import STRIDE, BaseConfig, BaseLayer
+from jicd.compact.blocks import pad
+from jicd.compact.codebooks import NOISE, PICTURE
+from jicd.compact.denoiser import MULTIPLE
+from jicd.compact.growth import grown
+from jicd.compact.noise_layer import NoiseConfig, NoiseLayer
+from jicd.core.network import Network, mirror
+from jicd.core.quality import DEFAULT, level_of
+from jicd.entropy.prediction import Rounding
+from jicd.entropy.trellis import TrellisRounding
+
+
+@dataclass(frozen=True)
+class CompactConfig:
+    base: BaseConfig = field(default_factory=BaseConfig)
+    noise: NoiseConfig = field(default_factory=NoiseConfig)
+
+
+class Compact(Network):
+    """A base layer that codes the denoised picture, and a layer that codes the rest given it.
+
+    Pictures are RGB in 0–1, shaped (N, 3, H, W). In training mode likelihoods are those of latents
+    under uniform noise; in evaluation mode, of the symbols that a file would hold.
+    """
+
+    Config = CompactConfig
+
+    def __init__(self, shape: CompactConfig | None = None):
+        super().__init__()
+        self.shape = shape or CompactConfig()
+        self.base = BaseLayer(self.shape.base)
+        self.noise = NoiseLayer(self.shape.noise)
+        self.to(memory_format=torch.channels_last)
+
+    def start_from(self, weights: Mapping[str, Tensor]) -> None:
+        self.load_weights(grown(self, weights))
+
+    def exported_weights(self) -> dict[str, Tensor]:
+        """Float16 halves what ships, and costs under a hundredth of a dB."""
+        return {name: weight.half() for name, weight in self.state_dict().items()}
+
+    def forward(self, x: Tensor, quality: float = DEFAULT) -> dict[str, Any]:
+        """The denoised `x_hat` and the `likelihoods` of `y` and `z`, as in CompressAI."""
+        return self.forward_base(x, x.new_full((len(x),), level_of(quality)), self.training)
+
+    def forward_base(self, x: Tensor, level: Tensor, dithered: bool) -> dict[str, Any]:
+        """As `forward` with a level for each picture, and with the encoder's own `estimate`.
+
+        If `dithered`, plain rounding stands in for the trellis, whose search needs the CPU, and the
+        denoiser runs only once.
+        """
+        height, width = x.shape[2:]
+        denoiser = self.base.g_a.denoiser
+        features = (denoiser if dithered else denoiser.forward_guarded)(mirror(x, MULTIPLE))
+        coded = self.forward_features(features, (height, width), level, dithered)
+        return coded | {"estimate": denoiser.estimate(features)[..., :height, :width]}
+
+    def forward_features(
+        self, features: Tensor, size: tuple[int, int], level: Tensor, dithered: bool
+    ) -> dict[str, Any]:
+        """The codec behind the denoiser, whose `features` are of a picture of this `size`."""
+        (height, width), g_a, g_s, rate = size, self.base.g_a, self.base.g_s, self.base.rate(level)
+        latent = g_a(g_a.reduce(features, height, width), rate)
+        y = Rounding(latent, dithered) if dithered else TrellisRounding(latent, PICTURE)
+        z = Rounding(self.base.side(latent, rate), self.training)
+        x_hat = g_s(g_s.join(*self.base.latent(z, y, rate, (latent.shape[2], latent.shape[3]))))
+        return {
+            "x_hat": x_hat[..., :height, :width],
+            "likelihoods": {"y": y.likelihoods(), "z": z.likelihoods()},
+        }
+
+    def forward_noise(self, x: Tensor, base: Tensor, log_step: Tensor) -> dict[str, Any]:
+        """The noisy `x_hat` and its `likelihoods`, given the decoded `base`. `log_step` is (N,)."""
+        height, width = x.shape[2:]
+        x, base, log_step = pad(x, STRIDE), pad(base, STRIDE), log_step.view(-1, 1, 1, 1)
+        latent = self.noise.g_a(x, base, log_step)
+        y, z = TrellisRounding(latent, NOISE), Rounding(self.noise.side(latent), self.training)
+        x_hat = self.noise.g_s(*self.noise.latent(z, y, base, log_step), base, log_step)
+        return {
+            "x_hat": x_hat[..., :height, :width],
+            "likelihoods": {"y": y.likelihoods(), "z": z.likelihoods()},
+        }

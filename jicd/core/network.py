@@ -1,0 +1,58 @@
+"""What the network of a learned codec is."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from jicd.core.checkpoint import Checkpoint
+from jicd.core.settings import from_mapping
+from jicd.errors import JicdError
+
+
+class Network(nn.Module):
+    """Training, export and loading know a model only through this."""
+
+    Config: ClassVar[type]
+    """The frozen dataclass of its widths and depths, which configs and checkpoints call `shape`."""
+    shape: Any
+
+    @classmethod
+    def build(cls, shape: Mapping[str, Any]) -> Self:
+        """Untrained. `shape` holds what differs from the defaults of `Config`."""
+        return cls(from_mapping(cls.Config, shape))
+
+    @classmethod
+    def from_checkpoint(cls, checkpoint: Checkpoint) -> Self:
+        """In float32 and in evaluation mode. The caller's random state is kept."""
+        with torch.random.fork_rng(devices=[]):
+            network = cls.build(checkpoint.card.shape)
+        network.load_weights(checkpoint.weights)
+        return network.eval()
+
+    def load_weights(self, weights: Mapping[str, Tensor]) -> None:
+        try:
+            self.load_state_dict(weights)
+        except RuntimeError as error:
+            detail = " ".join(str(error).split()[5:25])
+            raise JicdError(f"the weights do not fit the network: {detail}…") from error
+
+    def start_from(self, weights: Mapping[str, Tensor]) -> None:
+        """Take the weights from which training begins. Some networks take a smaller one's."""
+        self.load_weights(weights)
+
+    def exported_weights(self) -> dict[str, Tensor]:
+        """What a codec checkpoint holds."""
+        return self.state_dict()
+
+
+def mirror(x: Tensor, multiple: int) -> Tensor:
+    """Pad by reflection. Repeated noise would make streaks, which a denoiser keeps."""
+    if not (x.shape[2] % multiple or x.shape[3] % multiple):
+        return x
+    for axis in (2, 3):
+        positions = np.pad(np.arange(x.shape[axis]), (0, -x.shape[axis] % multiple), "reflect")
+        x = x.index_select(axis, torch.from_numpy(positions).to(x.device))
+    return x.contiguous(memory_format=torch.channels_last)

@@ -1,0 +1,72 @@
+"""The points that a trellis may choose, and what each costs.
+
+A point's *rank* is ⌈|point| / 2⌉. A network's log scale picks one of `TABLES` tables, which gives
+the odds of each rank in an even state of the trellis, and in an odd one.
+"""
+
+import functools
+from abc import ABC, abstractmethod
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from jicd.entropy.prediction import Prediction
+
+TABLES = 89
+RANKS = 1024
+"""The last stands for itself and all above it."""
+FREQUENCY_BITS = 24
+
+Reals = NDArray[np.float64]
+
+
+class Codebook(ABC):
+    spacing: float
+    """From one point to the next, in the layer's steps."""
+    error_per_bit: float
+    """The squared error, in spacings, that one bit is worth."""
+    odd_zero: float
+    """Zero's weight among the odd points, which leave it little room. Among even ones it is 1."""
+    lowest_log_scale: float
+    tables_per_octave: int
+
+    @abstractmethod
+    def weights(self, offsets: Reals, log_scales: Reals) -> Reals:
+        """The density of `offsets`, in steps, over that of zero."""
+
+    @abstractmethod
+    def smooth_bits(self, offset: Tensor, log_scale: Tensor) -> Tensor:
+        """A cost of unquantised values, whose gradient stands for that of the true bits.
+
+        The true bits would teach too small a scale, since the search obliges it with zeros.
+        """
+
+    def masses(self) -> Reals:
+        """(table, parity of the state, rank): probabilities of either sign, in parts of 2²⁴.
+
+        As with the Gaussian tables, no value is near enough to a rounding boundary for the last
+        bits of a power to matter.
+        """
+        log_scales = self.lowest_log_scale + np.arange(TABLES) / self.tables_per_octave
+        points = np.maximum(2 * np.arange(RANKS) - np.arange(2)[:, None], 0)
+        masses = 2 * self.weights(self.spacing * points, log_scales[:, None, None])
+        masses[..., 0] = 1, self.odd_zero
+        return np.asarray(masses / masses.sum(axis=2, keepdims=True) * 2**FREQUENCY_BITS)
+
+    @functools.cached_property
+    def frequencies(self) -> NDArray[np.int64]:
+        return np.rint(self.masses()).astype(np.int64) + 1
+
+    @functools.cached_property
+    def bits(self) -> Reals:
+        """Of a point of each rank, with its sign."""
+        totals = self.frequencies.sum(axis=2, keepdims=True)
+        return np.asarray(np.log2(totals / self.frequencies) + (np.arange(RANKS) > 0))
+
+    def tables(self, prediction: Prediction) -> NDArray[np.uint8]:
+        """The table of each value of a pass, as `Prediction.listed` orders them."""
+        log_scale = prediction.listed(prediction.log_scale).detach()
+        index = (log_scale - self.lowest_log_scale) * self.tables_per_octave
+        return index.nan_to_num_().round_().clamp_(0, TABLES - 1).to(torch.uint8).cpu().numpy()

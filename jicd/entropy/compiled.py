@@ -1,0 +1,14 @@
+"""How the loops around the range coder are compiled."""
+
+from typing import Any
+
+import numba
+
+Record = Any
+"""One element of a structured array. Compiled code reads and writes its fields as attributes."""
+Array = Any
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+"""Nothing in the loop divides by zero or allocates, so it needs no checks or reference counts."""
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+compiled: Any = numba.njit(**OPTIONS, **_INNER)
+"""For functions that only compiled code calls. Their arithmetic is in 64 bits."""

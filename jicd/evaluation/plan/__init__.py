@@ -1,0 +1,1 @@
+"""From what the user chose to the points of each curve."""

@@ -1,0 +1,1 @@
+"""Measuring points on pictures, with a cache and workers."""

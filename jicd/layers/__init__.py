@@ -1,0 +1,1 @@
+"""What the file of any codec can carry beside its base layer."""

@@ -1,0 +1,105 @@
+"""Cuts a picture into tiles that know nothing of each other, and codes them on all cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise, product
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jicd.core.codec import Layout
+from jicd.core.pixels import Pixels
+from jicd.errors import JicdError
+from jicd.layers.exact.levels import Levels, nearest_ranks, tolerance
+from jicd.layers.exact.loop import Ranks, TileCoder
+from jicd.layers.exact.window import MAX_WIDTH
+
+T = TypeVar("T")
+Tile = tuple[slice, slice]
+
+TILE_PIXELS = 1 << 18
+
+
+def tiles_of(layout: Layout) -> list[Tile]:
+    """Rows and columns of nearly equal tiles, in reading order."""
+
+    def cut(length: int, longest: int) -> list[slice]:
+        count = -(-length // longest)
+        return [slice(*ends) for ends in pairwise(length * i // count for i in range(count + 1))]
+
+    tallest = TILE_PIXELS // min(layout.width, MAX_WIDTH)
+    return list(product(cut(layout.height, tallest), cut(layout.width, MAX_WIDTH)))
+
+
+def encode_tiles(
+    colour: Pixels, base: Pixels | None, layout: Layout, levels: list[Levels], max_error: int
+) -> tuple[list[bytes], Pixels]:
+    """Each tile's stream, and the picture that they decode to."""
+    channels, tiles = _Channels(layout, levels, max_error), tiles_of(layout)
+    decoded = np.empty(layout.shape, layout.dtype)
+
+    def encode(index: int) -> bytes:
+        tile = tiles[index]
+        ranks = channels.ranks(colour[tile])
+        stream = channels.coder(base, tile).encode(ranks)
+        channels.write(ranks, decoded[tile])
+        return stream
+
+    return _on_all_cores(encode, len(tiles)), decoded
+
+
+def decode_tiles(
+    streams: list[bytes], base: Pixels | None, layout: Layout, levels: list[Levels], max_error: int
+) -> Pixels:
+    channels, tiles = _Channels(layout, levels, max_error), tiles_of(layout)
+    if len(streams) != len(tiles):
+        raise JicdError(f"its 'exact' layer has {len(streams)} tiles, and needs {len(tiles)}.")
+    decoded = np.empty(layout.shape, layout.dtype)
+
+    def decode(index: int) -> None:
+        tile = tiles[index]
+        ranks = channels.coder(base, tile).decode(streams[index], decoded[tile].shape)
+        channels.write(ranks, decoded[tile])
+
+    _on_all_cores(decode, len(tiles))
+    return decoded
+
+
+class _Channels:
+    """Turns samples into ranks in coding order, which is green, red, blue; and back."""
+
+    def __init__(self, layout: Layout, levels: list[Levels], max_error: int):
+        self.order = (1, 0, 2) if layout.channels == 3 else (0,)
+        self.levels = levels
+        self.tables: list[NDArray[np.int32]] = [
+            nearest_ranks(each, layout.dtype) for each in levels
+        ]
+        self.tops = [len(levels[c]) - 1 for c in self.order]
+        self.tolerances = [tolerance(levels[c], max_error) for c in self.order]
+
+    def ranks(self, samples: Pixels) -> Ranks:
+        ranks = np.empty(samples.shape, np.int32)
+        for index, c in enumerate(self.order):
+            ranks[..., index] = self.tables[c][samples[..., c]]
+        return ranks
+
+    def write(self, ranks: Ranks, samples: Pixels) -> None:
+        for index, c in enumerate(self.order):
+            samples[..., c] = self.levels[c][ranks[..., index]]
+
+    def coder(self, base: Pixels | None, tile: Tile) -> TileCoder:
+        return TileCoder(
+            None if base is None else self.ranks(base[tile]), self.tops, self.tolerances
+        )
+
+
+def _on_all_cores(work: Callable[[int], T], count: int) -> list[T]:
+    """`work(0)` to `work(count − 1)`. A failure or an interrupt drops what has not yet begun."""
+    with ThreadPoolExecutor(_cores()) as pool:
+        return list(pool.map(work, range(count)))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

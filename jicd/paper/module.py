@@ -1,0 +1,47 @@
+"""The modules that `jicd.load` gives for `paper` and `cheng2020`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from jicd.core.network import mirror
+from jicd.paper.latents import LatentCoder
+from jicd.paper.network import SIDE_STRIDE, Cheng2020, Paper
+from jicd.paper.transforms import latent_size, true_float32
+
+
+class Cheng2020Module(Cheng2020):
+    """The network with real bitstreams, in CompressAI's manner and with no `update()` to call.
+
+    The integer networks are derived for each call, so they follow any change of the weights.
+    """
+
+    @torch.no_grad()
+    def compress(self, x: Tensor) -> dict[str, Any]:
+        """`strings` holds a list for each layer, with a payload for each picture."""
+        coder, latents = LatentCoder(self), self.g_a(mirror(x, SIDE_STRIDE)).split(1)
+        strings = [[coder.encode_base(y) for y in latents]]
+        if len(self.layers()) > 1:
+            strings.append(list(map(coder.encode_enhancement, latents, strings[0])))
+        return {"strings": strings, "shape": x.shape[2:]}
+
+    @torch.no_grad()
+    def decompress(
+        self, strings: Sequence[Sequence[bytes]], shape: Sequence[int]
+    ) -> dict[str, Any]:
+        """The picture of each layer in `strings`, so `strings[:1]` gives only `x_hat`."""
+        coder, (height, width) = LatentCoder(self), shape
+        size = latent_size(height, width)
+        y_hat = torch.cat([coder.decode(each, *size) for each in zip(*strings, strict=True)])
+        pictures = {}
+        for layer in self.layers()[: len(strings)]:
+            with true_float32():
+                x_hat = layer.g_s(y_hat[:, : layer.channels.stop])
+            pictures[f"x_hat{layer.suffix}"] = x_hat[..., :height, :width].clamp(0, 1)
+        return pictures
+
+
+class PaperModule(Cheng2020Module, Paper):
+    """`Paper`, with real bitstreams of both layers."""

@@ -1,0 +1,53 @@
+"""Write the files in tests/golden, and the hashes of their pixels.
+
+They pin the decoder across machines and releases, so files that exist are never made again. To
+pin a new model or format, add a case. A released case stays for good.
+"""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import skimage.data
+
+import jicd
+from jicd.core.pixels import Pixels
+from jicd.noise import parse_noise
+
+GOLDEN = Path(__file__).parents[2] / "tests" / "golden"
+
+
+def cases() -> dict[str, tuple[Pixels, dict[str, Any]]]:
+    """Parts of NASA's portrait of Eileen Collins, which is in the public domain."""
+    photograph, rng = skimage.data.astronaut(), np.random.default_rng(0)
+    colour = parse_noise("awgn:25")(photograph[60:150, 170:290], rng)
+    strip = np.tile(photograph[100:109, :, 1], 3)[:, :1100].astype(np.uint16) * 16
+    return {
+        "compact-1-noisy.jicd": (colour, {"keep": "noisy"}),
+        "compact-1-exact.jicd": (
+            np.dstack([colour, colour[..., 0] & 128])[:24, :40],
+            {"keep": "exact"},
+        ),
+        "compact-1-tiles.jicd": (
+            parse_noise("practical")(strip, rng),
+            {"quality": 6.5, "keep": "noisy"},
+        ),
+    }
+
+
+def main() -> None:
+    index = GOLDEN / "pixels.json"
+    hashes = json.loads(index.read_text()) if index.exists() else {}
+    for name, (pixels, arguments) in cases().items():
+        if not (GOLDEN / name).exists():
+            data = jicd.encode(pixels, **arguments)
+            (GOLDEN / name).write_bytes(data)
+            layers = [jicd.decode(data, layer) for layer in ("denoised", None)]
+            hashes[name] = [hashlib.sha256(layer.tobytes()).hexdigest() for layer in layers]
+    index.write_text(json.dumps(hashes, indent=2) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+"""Draw a figure of the results page, from the Kodak crops.
+
+    scripts/run python scripts/reproduce/draw_figures.py curves $JICD_DATA/kodak24 --cache CACHE
+    scripts/run python scripts/reproduce/draw_figures.py crops $JICD_DATA/kodak24 --cache runs/cache
+
+With the cache of an earlier run, only what has changed is measured again.
+"""
+
+import argparse
+import io
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+from jicd import JicdError
+from jicd.core.files import write_bytes
+from jicd.evaluation.plan.choices import Choices
+from jicd.evaluation.plan.planner import make_plan
+from jicd.evaluation.report import files as report
+from jicd.evaluation.report.crops import strips
+from jicd.evaluation.run.cache import Cache
+from jicd.evaluation.run.runner import Runner
+from jicd.evaluation.run.samples import Dataset
+from jicd.evaluation.run.workers import workers
+
+FOLDER = Path(__file__).parents[2] / "docs" / "figures"
+ANCHOR = "ffdnet+avif"
+COMPRESS_FIRST = "avif+ffdnet=1,1.5,2,2.5,3,3.5,4,5,6,7,8"  # As in eval-compress-first.yaml.
+CROPPED = {"kodim05": "awgn:15", "kodim19": "awgn:25", "kodim23": "awgn:50"}
+
+
+def curves(kodak: Path, cache: Cache, kind: str) -> bytes:
+    """`compact` beside both cascades, at σ = 25."""
+    codecs = ("compact", ANCHOR, "avif+ffdnet", "ffdnet")
+    plan = make_plan(Choices(codec=codecs, anchor=ANCHOR, quality=(COMPRESS_FIRST,)))
+    results = Runner(Dataset(kodak, "awgn:25"), plan, cache).run()
+    print(report.point_table(results).text(), report.bd_table(results).text(), sep="\n\n")
+    plot = replace(results.plot(), title=f"{len(results.pictures)} Kodak pictures, σ = 25")
+    return plot.render("png" if kind == "png" else "svg")
+
+
+def crops(kodak: Path, cache: Cache, kind: str) -> bytes:
+    """`compact` beside its anchor at a matched rate, with a row for each strength of noise."""
+    plan = make_plan(Choices(codec=("compact", ANCHOR), anchor=ANCHOR))
+    figure = Figure((9.6, 2.8 * len(CROPPED)), layout="constrained")
+    for cells, (name, noise) in zip(figure.subplots(len(CROPPED), 4), CROPPED.items(), strict=True):
+        runner = Runner(Dataset(kodak, noise, only=f"{name}.*"), plan, cache)
+        (strip,) = strips(runner, runner.run(), 1)
+        cells[0].set_ylabel(f"{name}, {noise}")
+        for crop, cell in zip(strip.crops, cells, strict=True):
+            cell.imshow(Image.open(io.BytesIO(crop.png)), interpolation="nearest")
+            cell.set(xticks=[], yticks=[], title=crop.name, xlabel=crop.caption)
+    stream = io.BytesIO()
+    figure.savefig(stream, format=kind, dpi=100)
+    return stream.getvalue()
+
+
+FIGURES = {"curves": (curves, "rate-distortion.svg"), "crops": (crops, "crops.png")}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("figure", choices=FIGURES)
+    parser.add_argument("kodak", type=Path)
+    parser.add_argument("--cache", type=Path, default=Path("runs/cache"))
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("-o", "--output", type=Path, help="An .svg or .png file.")
+    arguments = parser.parse_args()
+    draw, name = FIGURES[arguments.figure]
+    output = arguments.output or FOLDER / name
+    if output.suffix not in (".svg", ".png"):
+        raise JicdError(f"{output}: a figure's name must end in .svg or .png.")
+    with workers(arguments.jobs):
+        drawn = draw(arguments.kodak, Cache(arguments.cache), output.suffix[1:])
+    write_bytes(output, drawn, force=True)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except JicdError as error:
+        sys.exit(str(error))

@@ -1,0 +1,157 @@
+"""Faster training of `compact` on processors without bfloat16: its layers, through `kernels.c`.
+
+The results are PyTorch's, to rounding. A C compiler is needed, and each process uses one core.
+"""
+
+import ctypes
+import functools
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import torch
+from torch import Tensor, nn
+
+from jicd.compact.blocks import Block
+from jicd.errors import JicdError
+
+_G = torch.tensor([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
+_TO_PLANES = torch.kron(_G, _G)
+"""From the 9 taps of a kernel to Winograd's 36."""
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    source, compiler = Path(__file__).with_name("kernels.c"), os.environ.get("CC", "cc")
+    with tempfile.TemporaryDirectory() as folder:
+        built = Path(folder) / "kernels.so"
+        flags = ["-O2", "-march=native", "-ffp-contract=fast", "-shared", "-fPIC"]
+        try:
+            subprocess.run([compiler, *flags, source, "-o", built], check=True)
+        except (OSError, subprocess.CalledProcessError) as error:
+            raise JicdError(f"{source}: {compiler} could not compile it. Set CC to gcc.") from error
+        return ctypes.CDLL(str(built))
+
+
+def _call(name: str, *arguments: int | Tensor | None) -> None:
+    def converted(argument: int | Tensor | None) -> Any:
+        if isinstance(argument, Tensor):
+            assert (argument.is_contiguous(), argument.dtype) == (True, torch.float32)
+            return ctypes.c_void_p(argument.data_ptr())
+        return None if argument is None else ctypes.c_long(argument)
+
+    getattr(_library(), name)(*map(converted, arguments))
+
+
+class _Pointwise(torch.autograd.Function):
+    """`x` is (..., inputs), and `weight` is (outputs, inputs)."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
+        ctx.save_for_backward(x, weight)
+        ctx.sizes = (x[..., 0].numel(), weight.shape[1], len(weight))
+        y = x.new_empty(*x.shape[:-1], len(weight))
+        _call("pointwise", *ctx.sizes, x, weight.T.contiguous(), bias, y)
+        return y
+
+    @staticmethod
+    def backward(ctx: Any, dy: Tensor) -> tuple[Tensor | None, ...]:
+        x, weight = ctx.saved_tensors
+        room = (torch.empty_like(x), torch.zeros_like(weight), x.new_zeros(len(weight)))
+        gradients = [r if n else None for r, n in zip(room, ctx.needs_input_grad, strict=True)]
+        _call("pointwise_back", *ctx.sizes, x, weight, dy.contiguous(), *gradients)
+        return tuple(gradients)
+
+
+def _spatial(x: Tensor, kernel: Tensor, bias: Tensor) -> Tensor:
+    y = x.new_empty(*x.shape[:-1], len(kernel))
+    planes = _TO_PLANES @ kernel.permute(2, 3, 1, 0).reshape(9, -1)
+    _call("spatial", *x.shape, len(kernel), x, planes, bias, y)
+    return y
+
+
+def _spatial_back(x: Tensor, kernel: Tensor, dy: Tensor, dx: Tensor) -> tuple[Tensor, ...]:
+    """The gradients of `x`, which is added to `dx`, of the kernel and of the bias."""
+    planes = _TO_PLANES @ kernel.permute(2, 3, 0, 1).reshape(9, -1)
+    dplanes, dbias = torch.zeros_like(planes), x.new_zeros(len(kernel))
+    _call("spatial_back", *x.shape, len(kernel), x, planes, dy, dx, dplanes, dbias)
+    return dx, (_TO_PLANES.T @ dplanes).view(3, 3, *kernel.shape[:2]).permute(2, 3, 0, 1), dbias
+
+
+class _Spatial(torch.autograd.Function):
+    """A 3×3 convolution of `x`, which is (N, H, W, inputs)."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, kernel: Tensor, bias: Tensor) -> Tensor:
+        ctx.save_for_backward(x, kernel)
+        return _spatial(x, kernel, bias)
+
+    @staticmethod
+    def backward(ctx: Any, dy: Tensor) -> tuple[Tensor, ...]:
+        x, kernel = ctx.saved_tensors
+        return _spatial_back(x, kernel, dy.contiguous(), torch.zeros_like(x))
+
+
+class _Block(torch.autograd.Function):
+    """A `Block` of `x`, which is (N, H, W, width). Its value and its gate come as one layer."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, *weights: Tensor) -> Tensor:
+        kernel, bias, w_pair, pair_bias, w_out = weights
+        ctx.sizes = (x[..., 0].numel(), *w_out.shape)
+        spatial = _spatial(x, kernel, bias)
+        pair, y = x.new_empty(*x.shape[:-1], len(w_pair)), torch.empty_like(x)
+        matrices = (w_pair.T.contiguous(), pair_bias, w_out.T.contiguous())
+        _call("gated", *ctx.sizes, x, spatial, *matrices, pair, y)
+        ctx.save_for_backward(x, kernel, spatial, pair, w_pair, w_out)
+        return y
+
+    @staticmethod
+    def backward(ctx: Any, dy: Tensor) -> tuple[Tensor, ...]:
+        x, kernel, spatial, pair, w_pair, w_out = ctx.saved_tensors
+        dy, dspatial = dy.clone(memory_format=torch.contiguous_format), torch.empty_like(spatial)
+        gradients = (torch.zeros_like(w_pair), x.new_zeros(len(w_pair)), torch.zeros_like(w_out))
+        _call("gated_back", *ctx.sizes, spatial, pair, w_pair, w_out, dy, dspatial, *gradients)
+        return *_spatial_back(x, kernel, dspatial, dy), *gradients
+
+
+def _suits(x: Tensor, weight: Tensor) -> bool:
+    plain = x.is_cpu and x.dtype == weight.dtype == torch.float32
+    whole = x.ndim == 4 and x.shape[1] == weight.shape[1] and not torch.is_autocast_enabled("cpu")
+    return plain and whole and weight.shape[0] % 16 == weight.shape[1] % 16 == 0
+
+
+def _apply(function: type[torch.autograd.Function], x: Tensor, *weights: Tensor | None) -> Tensor:
+    return function.apply(x.permute(0, 2, 3, 1).contiguous(), *weights).permute(0, 3, 1, 2)
+
+
+@contextmanager
+def kernels() -> Iterator[None]:
+    """Inside this, the layers that the kernels suit run through them."""
+    _library()
+    plain_conv, plain_block = nn.Conv2d.forward, Block.forward
+
+    def conv(self: nn.Conv2d, x: Tensor) -> Tensor:
+        simple = self.stride == self.dilation == (1, 1) and self.padding_mode == "zeros"
+        if simple and _suits(x, self.weight):
+            if (self.kernel_size, self.padding) == ((1, 1), (0, 0)):
+                return _apply(_Pointwise, x, self.weight.flatten(1), self.bias)
+            if (self.kernel_size, self.padding) == ((3, 3), (1, 1)) and self.bias is not None:
+                return _apply(_Spatial, x, self.weight, self.bias)
+        return plain_conv(self, x)
+
+    def block(self: Block, x: Tensor) -> Tensor:
+        if not _suits(x, self.spatial.weight):
+            return plain_block(self, x)
+        w_pair = torch.cat([self.value.weight, self.gate.weight]).flatten(1)
+        pair_bias = torch.cat([self.value.bias, self.gate.bias])
+        weights = (self.spatial.weight, self.spatial.bias, w_pair, pair_bias)
+        return _apply(_Block, x, *weights, self.out.weight.flatten(1))
+
+    with patch.object(nn.Conv2d, "forward", conv), patch.object(Block, "forward", block):
+        yield

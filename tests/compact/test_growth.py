@@ -1,0 +1,52 @@
+import pytest
+import torch
+
+from jicd import JicdError, zoo
+from jicd.compact.losses import CodecLoss, DenoiserLoss
+
+LARGER = {
+    "correction_widths": [80, 112, 128],
+    "correction_depths": [2, 1, 4],
+    "detour_depths": [1, 2],
+    "synthesis_depths": [3, 2],
+    "context_hidden": 64,
+}
+
+
+def grown(**shape):
+    torch.manual_seed(0)
+    network = zoo.build("compact", {"base": shape})
+    network.start_from(zoo.read("compact-1").weights)
+    return network.eval()
+
+
+@torch.no_grad()
+def test_new_parts_start_silent(noisy, as_batch):
+    x = as_batch(noisy[:56, :72])
+    before, after = zoo.load("compact-1")(x), grown(**LARGER, analysis_fine_depth=1)(x)
+    assert torch.allclose(after["estimate"], before["estimate"], atol=1e-4)
+
+    shape = {key: value for key, value in LARGER.items() if key != "correction_widths"}
+    assert (grown(**shape)(x)["x_hat"] - before["x_hat"]).abs().mean() < 0.5 / 255
+
+
+@pytest.mark.parametrize("shape", [{"synthesis_depths": [1, 2]}, {"state": 112}, {"fine": 48}])
+def test_a_shape_that_cannot_hold_the_weights_is_refused(shape):
+    with pytest.raises(JicdError, match="do not fit the network"):
+        grown(**shape)
+
+
+def test_the_denoiser_and_the_codec_train_apart_and_together_move_all_of_the_base(noisy, as_batch):
+    network = grown(**LARGER, analysis_fine_depth=1).train()
+    x = as_batch(noisy[:64, :64])
+    batch, moved = {"noisy": x, "clean": x.roll(1, 2), "draw": torch.tensor([0.9])}, []
+    for loss in (DenoiserLoss(), CodecLoss()):
+        before = {name: value.clone() for name, value in network.base.named_parameters()}
+        optimiser = torch.optim.Adam(loss.trained(network), 1e-4)
+        for _ in range(3):
+            network.zero_grad()
+            loss(network, batch).loss.backward()
+            optimiser.step()
+        moved.append({n for n, p in network.base.named_parameters() if not p.equal(before[n])})
+    assert not moved[0] & moved[1]
+    assert moved[0] | moved[1] == set(before)
