@@ -138,7 +138,7 @@ class Codec(Stage, ABC):
 
 @dataclass(frozen=True)
 class Degradation:
-    """What a restorer is told about the picture that it is given."""
+    """What a restorer knows about the picture that it is given."""
 
     layout: Layout
     sigma: float

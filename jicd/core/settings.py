@@ -83,9 +83,7 @@ def _convert(value: Any, hint: Any) -> Any:
         return value if isinstance(value, hint) else from_mapping(hint, dict(value))
     if hint is bool:
         return _TRUTH[str(value).lower()]
-    if hint in (int, float) and not (
-        math.isfinite(number := float(value)) and hint(number) == number
-    ):
+    if hint in (int, float) and (not math.isfinite(x := float(value)) or hint(x) != x):
         raise ValueError(value)
     return hint(value)
 

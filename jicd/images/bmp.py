@@ -77,8 +77,6 @@ def write(picture: Picture) -> bytes:
     header += struct.pack("<IiiHHII16x", size, width, height, 1, 8 * channels, coding, len(raster))
     if size == _V5_HEADER:
         header += struct.pack("<4I", *_RGBA_MASKS) if channels == 4 else bytes(16)
-        place = end - len(icc) - _FILE_HEADER if icc else 0
-        header += struct.pack(
-            "<4s48x3I4x", _EMBEDDED if icc else _SRGB, _PERCEPTUAL, place, len(icc)
-        )
+        space, offset = (_EMBEDDED, end - len(icc) - _FILE_HEADER) if icc else (_SRGB, 0)
+        header += struct.pack("<4s48x3I4x", space, _PERCEPTUAL, offset, len(icc))
     return b"".join([header, palette, raster, icc])

@@ -22,10 +22,9 @@ def boxes(data: Bytes) -> Iterator[tuple[bytes, memoryview]]:
 
 def box(kind: bytes, *parts: Bytes) -> bytes:
     size = 8 + sum(map(len, parts))
-    head = (
-        struct.pack(">I4s", size, kind) if size < 2**32 else struct.pack(">I4sQ", 1, kind, size + 8)
-    )
-    return b"".join([head, *parts])
+    if size < 2**32:
+        return b"".join([struct.pack(">I4s", size, kind), *parts])
+    return b"".join([struct.pack(">I4sQ", 1, kind, size + 8), *parts])
 
 
 def exif_in(body: Bytes) -> bytes:

@@ -28,9 +28,8 @@ def has_location(exif: bytes) -> bool:
     """Whether `exif` holds GPS or map coordinates. A camera without a fix leaves them blank."""
     _, first = parse(exif)
     gps = first.children.get(GPS, Directory()).fields
-    return any(tag in first.fields for tag in MAP_POSITIONS) or any(
-        any(gps[tag].value) for tag in _GPS_POSITIONS if tag in gps
-    )
+    has_fix = any(any(gps[tag].value) for tag in _GPS_POSITIONS if tag in gps)
+    return has_fix or any(tag in first.fields for tag in MAP_POSITIONS)
 
 
 def orientation(exif: bytes | None) -> int:

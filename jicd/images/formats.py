@@ -93,12 +93,9 @@ _OTHER_PICTURES = {
     "Photoshop": rb"8BPS\0",
     "OpenEXR": rb"v/1\x01",
 }
-_REFUSED = {
-    rb"P[Ff]\s+\d+\s+\d+\s": FLOATS,
-    **{
-        pattern: f"is in the {name} format, which jicd does not read. Save it as PNG or TIFF first."
-        for name, pattern in _OTHER_PICTURES.items()
-    },
+_REFUSED = {rb"P[Ff]\s+\d+\s+\d+\s": FLOATS} | {
+    pattern: f"is in the {name} format, which jicd does not read. Save it as PNG or TIFF first."
+    for name, pattern in _OTHER_PICTURES.items()
 }
 
 

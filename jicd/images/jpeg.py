@@ -7,17 +7,9 @@ from collections.abc import Iterator
 import imagecodecs
 from PIL import Image
 
-from jicd.images import exif
+from jicd.images import exif, refusals
 from jicd.images.picture import Picture
-from jicd.images.refusals import (
-    check_size,
-    colour_space,
-    cut_short,
-    damaged,
-    library,
-    several,
-    unpack,
-)
+from jicd.images.refusals import check_size, cut_short, damaged, library, several, unpack
 from jicd.images.samples import widen
 
 QUALITY = 95
@@ -37,7 +29,7 @@ def read(data: bytes) -> Picture:
             bits, height, width, channels = unpack(">BHHB", body)
             check_size(width, height)
             if channels == 4:
-                raise colour_space("CMYK")
+                raise refusals.colour_space("CMYK")
             if marker in _HUFFMAN_FRAMES and width * height > 2 * 64 * 8 * len(data):
                 raise cut_short()  # A block takes at least a bit. libjpeg would invent the rest.
         elif marker == _APP1 and body.startswith(exif.PREFIX):
@@ -75,13 +67,8 @@ def _refuse_views(index: bytes) -> None:
 
 
 def write(picture: Picture) -> bytes:
-    stream = io.BytesIO()
+    stream, block = io.BytesIO(), exif.PREFIX + picture.exif if picture.exif else b""
     Image.fromarray(picture.pixels).save(
-        stream,
-        "JPEG",
-        quality=QUALITY,
-        subsampling="4:4:4",
-        exif=exif.PREFIX + picture.exif if picture.exif else b"",
-        icc_profile=picture.icc,
+        stream, "JPEG", quality=QUALITY, subsampling="4:4:4", exif=block, icc_profile=picture.icc
     )
     return stream.getvalue()

@@ -7,15 +7,7 @@ import imagecodecs
 from jicd.core.pixels import as_planes
 from jicd.images.boxes import box, boxes
 from jicd.images.picture import Picture
-from jicd.images.refusals import (
-    Bytes,
-    check_size,
-    colour_space,
-    damaged,
-    library,
-    several,
-    unpack,
-)
+from jicd.images.refusals import Bytes, check_size, colour_space, damaged, library, several, unpack
 from jicd.images.samples import declared_depth, straighten, widen
 
 _CODESTREAM = b"\xff\x4f\xff\x51"
@@ -47,11 +39,9 @@ def read(data: bytes) -> Picture:
     # Shown a profile, the decoder would convert the samples to sRGB.
     space, icc = _colours([body for kind, body in header if kind == b"colr"], channels)
     shown = [box(kind, body) for kind, body in header if kind != b"colr"]
+    rebuilt = _SIGNATURE + box(b"jp2h", *shown, _named(space)) + box(b"jp2c", streams[0])
     with library():
-        pixels = imagecodecs.jpeg2k_decode(
-            _SIGNATURE + box(b"jp2h", *shown, _named(space)) + box(b"jp2c", streams[0]),
-            planar=False,
-        )
+        pixels = imagecodecs.jpeg2k_decode(rebuilt, planar=False)
     if pixels.ndim == 3 and channels in (2, 4) and _is_premultiplied(fields.get(b"cdef", b"")):
         pixels = straighten(pixels, 2**bits - 1)
     blocks = (bytes(body[16:]) for kind, body in top if kind == b"uuid" and body[:16] == _EXIF_UUID)
@@ -90,27 +80,19 @@ def _named(space: int) -> bytes:
 
 
 def codestream(picture: Picture) -> bytes:
-    pixels = picture.pixels
-    return bytes(
-        imagecodecs.jpeg2k_encode(
-            pixels,
-            codecformat="j2k",
-            reversible=True,
-            planar=False,
-            bitspersample=declared_depth(pixels),
-        )
+    depth = declared_depth(picture.pixels)
+    stream = imagecodecs.jpeg2k_encode(
+        picture.pixels, codecformat="j2k", reversible=True, planar=False, bitspersample=depth
     )
+    return bytes(stream)
 
 
 def write(picture: Picture) -> bytes:
     height, width, channels = as_planes(picture.pixels).shape
     depth = declared_depth(picture.pixels)
-    header = [
-        box(b"ihdr", struct.pack(">IIHBB2x", height, width, channels, depth - 1, 7)),
-        box(b"colr", b"\x02\0\0", picture.icc)
-        if picture.icc
-        else _named(_SRGB if channels >= 3 else _GREY),
-    ]
+    space = _SRGB if channels >= 3 else _GREY
+    header = [box(b"ihdr", struct.pack(">IIHBB2x", height, width, channels, depth - 1, 7))]
+    header.append(box(b"colr", b"\x02\0\0", picture.icc) if picture.icc else _named(space))
     if channels in (2, 4):
         roles = [(i, 0, i + 1) for i in range(channels - 1)] + [(channels - 1, _STRAIGHT, 0)]
         entries = (struct.pack(">3H", *role) for role in roles)

@@ -34,11 +34,8 @@ def read(data: bytes) -> Picture:
             parts.append(chunk)
     with library():
         pixels = imagecodecs.png_decode(b"".join(parts))
-    return Picture(
-        pixels,
-        exif or (_exif_in_text(*text) if text else None),
-        _inflate(bytes(icc).partition(b"\0")[2]) if icc else None,
-    )
+    exif = exif or (_exif_in_text(*text) if text else None)
+    return Picture(pixels, exif, _inflate(bytes(icc).partition(b"\0")[2]) if icc else None)
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
@@ -67,9 +64,8 @@ def _inflate(compressed: bytes) -> bytes:
 
 def _exif_in_text(kind: bytes, text: bytes) -> bytes | None:
     """EXIF as ImageMagick and GIMP have long stored it: a name, a length and hexadecimal digits."""
-    found = re.match(
-        rb"\s*+\w++\s++\d++\s([\s\da-f]*+)", _inflate(text) if kind == b"zTXt" else text
-    )
+    text = _inflate(text) if kind == b"zTXt" else text
+    found = re.match(rb"\s*+\w++\s++\d++\s([\s\da-f]*+)", text)
     digits = found[1].translate(None, b" \t\n\r\f\v") if found else b""
     return bytes.fromhex(digits[: len(digits) // 2 * 2].decode()) or None
 

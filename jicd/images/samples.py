@@ -20,9 +20,8 @@ def whole_numbers(samples: Pixels) -> Pixels:
     if samples.dtype in (np.uint8, np.uint16):
         return samples
     with np.errstate(invalid="ignore"):
-        if samples.dtype.kind not in "iu" and (
-            samples.dtype.kind != "f" or not np.array_equal(samples, np.floor(samples))
-        ):
+        whole_floats = samples.dtype.kind == "f" and np.array_equal(samples, np.floor(samples))
+        if not (samples.dtype.kind in "iu" or whole_floats):
             raise JicdError(FLOATS)
     low, high = float(samples.min()), float(samples.max())
     if low < 0 or high > 65535:

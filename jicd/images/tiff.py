@@ -10,18 +10,10 @@ import tifffile
 
 from jicd.core.pixels import Pixels, as_planes
 from jicd.errors import JicdError
-from jicd.images import exif
+from jicd.images import exif, refusals
 from jicd.images.ifd import LONG8, ORIENTATION, SHORT, Dialect, Directory
 from jicd.images.picture import Picture
-from jicd.images.refusals import (
-    CAMERA_RAW,
-    check_size,
-    colour_space,
-    cut_short,
-    damaged,
-    library,
-    several,
-)
+from jicd.images.refusals import check_size, colour_space, cut_short, damaged, library, several
 from jicd.images.samples import premultiply, straighten, whole_numbers, widen
 
 _SUBFILE, _PHOTOMETRIC, _DESCRIPTION, _SUB_IFDS, _EXTRA_SAMPLES = 254, 262, 270, 330, 338
@@ -79,7 +71,7 @@ def _only_page(data: bytes, dialect: Dialect) -> tuple[int, Directory]:
     below = [dialect.read(data, at) for at in dialect.integers(pages[0], _SUB_IFDS)[:8]]
     for page in pages + below:
         if _DNG_VERSION in page.fields or dialect.integer(page, _PHOTOMETRIC) in _RAW:
-            raise JicdError(CAMERA_RAW)
+            raise JicdError(refusals.CAMERA_RAW)
     if not all(page.fields and page.whole for page in pages):
         raise cut_short()
     if len({page.link for page in pages}) < len(pages):
@@ -105,9 +97,8 @@ def _check_page(page: tifffile.TiffPage, file_size: int) -> None:
         raise several("slices")
     # tifffile would fill in what is missing with zeros. Only a part with no offset may be empty.
     parts = list(zip(page.dataoffsets, page.databytecounts, strict=False))
-    if len(parts) < math.prod(page.chunked) or any(
-        start + size > file_size or bool(start) != bool(size) for start, size in parts
-    ):
+    lost = any(start + size > file_size or bool(start) != bool(size) for start, size in parts)
+    if lost or len(parts) < math.prod(page.chunked):
         raise cut_short()
 
 
@@ -183,9 +174,8 @@ def _descriptive(dialect: Dialect, directory: Directory) -> Directory:
 def write(picture: Picture) -> bytes:
     source, described = exif.parse(picture.exif)
     dialect = Dialect(source.order, big=picture.pixels.nbytes > 2**32 - 2**28)
-    pixels, extra = _with_alpha_as(
-        picture.pixels, source.integer(described, _EXTRA_SAMPLES, _STRAIGHT)
-    )
+    extra = source.integer(described, _EXTRA_SAMPLES, _STRAIGHT)
+    pixels, extra = _with_alpha_as(picture.pixels, extra)
     channels, stream = as_planes(pixels).shape[2], io.BytesIO()
     tifffile.imwrite(
         stream,

@@ -36,13 +36,7 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
 
 
 def write(picture: Picture) -> bytes:
-    stream = io.BytesIO()
-    Image.fromarray(picture.pixels).save(
-        stream,
-        "WEBP",
-        lossless=True,
-        exact=True,  # Keeps the colours of transparent pixels.
-        exif=picture.exif or b"",
-        icc_profile=picture.icc,
-    )
+    stream, image, exif = io.BytesIO(), Image.fromarray(picture.pixels), picture.exif or b""
+    # `exact` keeps the colours of transparent pixels.
+    image.save(stream, "WEBP", lossless=True, exact=True, exif=exif, icc_profile=picture.icc)
     return stream.getvalue()
