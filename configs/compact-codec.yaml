@@ -3,6 +3,13 @@ seed_everything: 0
 model:
   architecture: compact
   start_from: compact
+  shape:
+    base:
+      correction_widths: [96, 128, 128]
+      correction_depths: [1, 2, 4]
+      analysis_fine_depth: 2
+      detour_depths: [3, 3]
+      synthesis_depths: [3, 2]
   loss: jicd.training.losses.CodecLoss
   optimisation:
     method: soap
@@ -10,9 +17,10 @@ model:
     betas: [0.95, 0.99]
     weight_decay: 0.01
     warm_up: 30
+    decay: [1700, 2800]
 data:
   crop: 128
-  batch_size: 32
+  batch_size: 24
   batches_per_epoch: 500
   noise:
     none: 0.97
@@ -25,6 +33,7 @@ data:
   validation_noise: [none]
 trainer:
   default_root_dir: runs/compact-codec
+  max_steps: 2800
   log_every_n_steps: 25
   callbacks:
     - class_path: lightning.pytorch.callbacks.EMAWeightAveraging

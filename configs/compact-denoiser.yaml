@@ -1,8 +1,15 @@
-# The denoiser of `compact-2` on its own. scripts/train_compact.py runs the whole recipe.
+# The denoiser of `compact-2` on its own. docs/compact.md has the order of the stages.
 seed_everything: 0
 model:
   architecture: compact
   start_from: compact
+  shape:
+    base:
+      correction_widths: [96, 128, 128]
+      correction_depths: [1, 2, 4]
+      analysis_fine_depth: 2
+      detour_depths: [3, 3]
+      synthesis_depths: [3, 2]
   loss: jicd.training.losses.DenoiserLoss
   optimisation:
     method: soap
@@ -10,9 +17,10 @@ model:
     betas: [0.95, 0.99]
     weight_decay: 0.01
     warm_up: 30
+    decay: [1700, 2800]
 data:
   crop: 128
-  batch_size: 32
+  batch_size: 24
   batches_per_epoch: 500
   noise:
     awgn:10-55: 0.44
@@ -50,6 +58,7 @@ data:
   validation_noise: [awgn:15, awgn:25, awgn:50, sensor, camera:6, none]
 trainer:
   default_root_dir: runs/compact-denoiser
+  max_steps: 2800
   log_every_n_steps: 25
   callbacks:
     - class_path: lightning.pytorch.callbacks.EMAWeightAveraging
