@@ -12,7 +12,7 @@ from jicd.core.codec import Codec, Restorer
 def ship(monkeypatch, tmp_path):
     """Puts `next` beside `compact-1`, and gives a function that says which of them ship."""
     old = zoo.read("compact-1")
-    weights = {**old.weights, "base.position": 2 * old.weights["base.position"]}
+    weights = {**old.weights, "base.log_step": old.weights["base.log_step"] + 1}
     new = replace(old, card=replace(old.card, name="next"), weights=weights)
     (tmp_path / "next.safetensors").write_bytes(new.to_bytes())
     (tmp_path / "compact-1.safetensors").symlink_to(registry.locate("compact-1"))

@@ -3,6 +3,7 @@
 Every model draws from the generator that it is given, and its result is clipped and rounded, as a
 stored picture is. Strengths are stated for 8 bits, and grow in proportion for deeper pictures.
 
+>>> import numpy as np
 >>> grey = np.full((256, 256), 128, np.uint8)
 >>> noisy = parse_noise("awgn:25")(grey, np.random.default_rng(0))
 >>> round(float(noisy.std()))

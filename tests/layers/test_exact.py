@@ -203,7 +203,7 @@ def test_the_summary_holds_the_bound_and_the_hash_of_the_decoded_samples(noisy):
 
 def test_the_summary_imports_neither_numba_nor_torch():
     code = (
-        "import sys; from jicd.coding import exact; exact.summary(bytes([1, 0] + [7] * 32));"
+        "import sys; from jicd.layers import exact; exact.summary(bytes([1, 0] + [7] * 32));"
         "sys.exit('numba' in sys.modules or 'torch' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

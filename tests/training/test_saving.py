@@ -29,9 +29,9 @@ def assert_same_run(resumed, unbroken):
 
 def test_signals_stop_a_run_that_then_resumes_exactly(fit, signal_at, monkeypatch):
     """With SOAP, a weight average and a worker; at an epoch's end, and then inside one."""
-    soap = optimisation.SOAP
+    soap = optimisation.Soap
     monkeypatch.setattr(
-        optimisation, "SOAP", lambda *given, **_: soap(*given, precondition_frequency=2)
+        optimisation, "Soap", lambda *given, **_: soap(*given, precondition_frequency=2)
     )
     settings = (*AVERAGE, "--trainer.max_epochs", 3)
     unbroken = fit("compact", "whole", *settings)
