@@ -28,10 +28,8 @@ def load(name_or_path: PathLike) -> Network:
 
 
 def network_of(checkpoint: Checkpoint) -> Network:
-    network: Network = registry.network_type(checkpoint.card.architecture).from_checkpoint(
-        checkpoint
-    )
-    return network
+    kind: type[Network] = registry.network_type(checkpoint.card.architecture)
+    return kind.from_checkpoint(checkpoint)
 
 
 def exported(trained: Checkpoint) -> Checkpoint:

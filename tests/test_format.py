@@ -14,7 +14,7 @@ import jicd
 from jicd.compact.codebooks import NOISE, PICTURE
 from jicd.entropy.prediction import Prediction
 from jicd.entropy.symbols import SymbolWriter
-from jicd.entropy.trellis_streams import TrellisWriting
+from jicd.entropy.trellis_streams import TrellisWriter
 
 
 def chunks_of(data):
@@ -82,9 +82,9 @@ def test_the_page_is_enough_to_decode_the_symbols_of_every_table():
     for table in range(103):
         (starts, reach), expected = gaussian_starts(table), values[tables == table].tolist()
         found = [decoder.read(starts) - reach for _ in expected]
-        for place in [place for place, value in enumerate(found) if value > reach]:
+        for position in [position for position, value in enumerate(found) if value > reach]:
             halves = struct.pack("<HH", decoder.read(uniform), decoder.read(uniform))
-            (found[place],) = struct.unpack("<i", halves)
+            (found[position],) = struct.unpack("<i", halves)
         assert found == expected
 
 
@@ -107,14 +107,14 @@ class PointDecoder:
 
 def denoised_weights(log_scale, odd):
     sigma = 0.11 + 2 ** (min(max(round(6 * (log_scale + 6)), 0), 88) / 6 - 6)
-    points = 2 * np.arange(1, 1024) - odd
-    return np.append(0.55 if odd else 1, 2 * (1 + (23 / 32 * points / sigma) ** 2 / 9) ** -5)
+    indices = 2 * np.arange(1, 1024) - odd
+    return np.append(0.55 if odd else 1, 2 * (1 + (23 / 32 * indices / sigma) ** 2 / 9) ** -5)
 
 
 def noisy_weights(log_scale, odd):
     sigma = 2 ** (min(max(round(8 * (log_scale + 2.5)), 0), 88) / 8 - 2.5)
-    points = 2 * np.arange(1, 1024) - odd
-    return np.append(0.3 if odd else 1, 2 * np.exp(-((points / sigma) ** 2) / 2))
+    indices = 2 * np.arange(1, 1024) - odd
+    return np.append(0.3 if odd else 1, 2 * np.exp(-((indices / sigma) ** 2) / 2))
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_the_page_is_enough_to_decode_the_points_of_every_table(codebook, spacin
     rng = np.random.default_rng(0)
     log_scales = torch.from_numpy(rng.uniform(-7, 10, (1, 1, 1, 2000)))
     one = torch.ones_like(log_scales)
-    writing = TrellisWriting(2**log_scales * torch.tensor(rng.standard_t(3, 2000)), codebook)
+    writing = TrellisWriter(2**log_scales * torch.tensor(rng.standard_t(3, 2000)), codebook)
     expected = writing(Prediction(slice(0, 1), one, 0 * one, one, log_scales)).flatten().tolist()
 
     decoder, state, found = PointDecoder(writing.to_bytes()), 0, []

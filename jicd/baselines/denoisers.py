@@ -28,7 +28,7 @@ Signal = NDArray[np.floating]
 @dataclass(frozen=True)
 class DenoiserSettings:
     sigma: float | None = None
-    """On the 0–255 scale, in place of the σ that it is told."""
+    """On the 0–255 scale, in place of the σ of the degradation."""
 
     def __post_init__(self) -> None:
         if self.sigma is not None and not 0 <= self.sigma <= 255:
@@ -64,15 +64,13 @@ class Ffdnet(Denoiser):
         self.version = f"weights {hashlib.sha256(data).hexdigest()[:16]}"
 
     def _denoise(self, noisy: Signal, sigma: float) -> Signal:
+        from jicd.entropy.tiles import tiles
+
         height, width, _ = noisy.shape
         even = np.pad(noisy, [(0, height % 2), (0, width % 2), (0, 0)], mode="edge")
         denoised = np.empty_like(even)
-        for top, left in itertools.product(range(0, height, self.TILE), range(0, width, self.TILE)):
-            above, before = min(top, self.MARGIN), min(left, self.MARGIN)
-            reach = self.TILE + self.MARGIN
-            tile = self._run(even[top - above : top + reach, left - before : left + reach], sigma)
-            inner = tile[above : above + self.TILE, before : before + self.TILE]
-            denoised[top : top + self.TILE, left : left + self.TILE] = inner
+        for tile in tiles(even.shape[0], even.shape[1], self.TILE, self.MARGIN):
+            denoised[tile.inner] = self._run(even[tile.outer], sigma)[tile.crop]
         return denoised[:height, :width]
 
     def _run(self, noisy: Signal, sigma: float) -> Signal:

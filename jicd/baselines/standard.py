@@ -68,10 +68,8 @@ class Standard(Codec):
         if target.size is None or self.fixed_rate:
             level = np.interp(target.quality, range(len(self.levels)), self.levels)
             return write(round(float(level)))
-        lowest, start, highest = self.levels[0], self.levels[4], self.levels[-1]
-        return meet_size(
-            write, target.size, lowest, highest, start, self.levels[5] - self.levels[3]
-        )[1]
+        start, doubling = self.levels[4], self.levels[5] - self.levels[3]
+        return meet_size(write, target.size, self.levels[0], self.levels[-1], start, doubling)[1]
 
     @abstractmethod
     def _write(self, colour: Pixels, layout: Layout, level: int) -> bytes: ...
@@ -191,16 +189,10 @@ class Avif(Standard):
     levels = (0, 10, 22, 34, 46, 58, 70, 81, 90, 100)
 
     def _write(self, colour: Pixels, layout: Layout, level: int) -> bytes:
-        return self._save(
-            colour,
-            layout,
-            quality=level,
-            speed=self.settings.speed,
-            subsampling=self.settings.subsampling if layout.channels == 3 else "4:0:0",
-            advanced={"tune": "psnr"},
-            autotiling=False,
-            max_threads=1,
-        )
+        subsampling = self.settings.subsampling if layout.channels == 3 else "4:0:0"
+        chosen = {"quality": level, "speed": self.settings.speed, "subsampling": subsampling}
+        fixed = {"advanced": {"tune": "psnr"}, "autotiling": False, "max_threads": 1}
+        return self._save(colour, layout, **chosen, **fixed)
 
 
 class _AnyDepth(Standard):
@@ -255,8 +247,7 @@ class Png(_AnyDepth):
     lossless = True
 
     def _write(self, colour: Pixels, layout: Layout, level: int) -> bytes:
-        planes, filters = _narrowest(colour, layout), imagecodecs.PNG.FILTER
-        files = (
-            imagecodecs.png_encode(planes, level, filter=f) for f in (filters.ALL, filters.NONE)
-        )
+        filters = imagecodecs.PNG.FILTER.ALL, imagecodecs.PNG.FILTER.NONE
+        planes = _narrowest(colour, layout)
+        files = (imagecodecs.png_encode(planes, level, filter=f) for f in filters)
         return bytes(min(files, key=len))

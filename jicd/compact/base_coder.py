@@ -23,7 +23,7 @@ from jicd.entropy.streams import read_tile, write_tile
 from jicd.entropy.tiles import Window, join_streams, map_tiles, scaled, split_streams, tiles
 
 CODING_TILE = 128
-"""This size and those below count places of the latent."""
+"""This size and those below count positions of the latent."""
 ANALYSIS_TILE, ANALYSIS_MARGIN = 96, 4
 SYNTHESIS_TILE = 64
 
@@ -41,13 +41,12 @@ class BaseCoder:
 
     @torch.inference_mode()
     def analyse(self, colour: Pixels, layout: Layout) -> Tensor:
-        """The part of encoding that no quality enters, which is most of its work."""
+        """The part of encoding that does not depend on the quality, which is most of its work."""
 
         def part(window: Window) -> Tensor:
             x = to_tensor(colour[scaled(window, STRIDE)], layout, self.device)
-            return g_a.reduce(
-                g_a.denoiser.forward_guarded(mirror(x, MULTIPLE)), x.shape[2], x.shape[3]
-            )
+            features = g_a.denoiser.forward_guarded(mirror(x, MULTIPLE))
+            return g_a.reduce(features, x.shape[2], x.shape[3])
 
         g_a, size = self.network.g_a, latent_size(layout.height, layout.width)
         return map_tiles(part, *size, ANALYSIS_TILE, ANALYSIS_MARGIN)

@@ -23,14 +23,14 @@ from jicd.entropy.integer import exact
 from jicd.entropy.prediction import SymbolSource
 
 STRIDE = 8
-"""Pixels to a place of the latent."""
+"""The pixels along each side of one position of the latent."""
 
 TRAINED_LEVELS = (LEVELS[0] - 0.6, LEVELS[-1] + 0.2)
 """Beyond these the networks see the nearest end, and only the step goes on changing."""
 
 
 def latent_size(height: int, width: int) -> tuple[int, int]:
-    """The fewest places that cover a picture. Any more would spend bits on its padding."""
+    """The fewest positions that cover a picture. Any more would spend bits on its padding."""
     return -(-height // STRIDE), -(-width // STRIDE)
 
 
@@ -68,14 +68,14 @@ class BaseConfig:
 class Rate:
     """A quality as the networks see it. The first axis of each tensor is the batch."""
 
-    position: Tensor
-    """About −1 to 1 over the quality scale."""
+    condition: Tensor
+    """About −1 to 1 over the quality scale. Parameters named `position` embed it."""
     log_step: Tensor
     step: Tensor
 
 
 class DeadZone(nn.Module):
-    """Shrinks the values whose neighbourhood is too faint, in steps, to be worth its bits."""
+    """A learned dead zone: shrinks values whose neighbourhood is small against the step."""
 
     def __init__(self, width: int, hidden: int):
         super().__init__()
@@ -85,7 +85,7 @@ class DeadZone(nn.Module):
 
     def forward(self, y: Tensor, rate: Rate) -> Tensor:
         size = torch.log1p((2 * y / rate.step).square())
-        hidden = F.leaky_relu(self.read(size / 2) + rate.position * channels(self.position), LEAK)
+        hidden = F.leaky_relu(self.read(size / 2) + rate.condition * channels(self.position), LEAK)
         return y * torch.sigmoid(1.5 + 2 * size + 4 * self.keep(hidden))
 
 
@@ -104,30 +104,26 @@ class Stem(nn.Module):
 class Analysis(nn.Module):
     """g_a. It starts as shrinkage followed by the strongest coefficients of an 8×8 DCT."""
 
-    def __init__(self, shape: BaseConfig):
+    def __init__(self, config: BaseConfig):
         super().__init__()
-        self.denoiser = Denoiser(
-            shape.denoiser_widths,
-            shape.gate_depths,
-            shape.correction_depths,
-            shape.correction_widths,
-        )
+        depths = config.gate_depths, config.correction_depths
+        self.denoiser = Denoiser(config.denoiser_widths, *depths, config.correction_widths)
         width = self.denoiser.merge.out_channels
         self.stem = self.detour = None
-        if shape.analysis_fine_depth:
-            width = shape.denoiser_widths[0]
-            self.stem = Stem(width, shape.analysis_fine_depth)
-        self.down = Conv(width, shape.latent, 4, 2, gain=0.02)
-        self.coarse = blocks(shape.latent, shape.analysis_depth)
-        self.dead_zones = nn.ModuleList(DeadZone(shape.latent, 48) for _ in self.coarse)
+        if config.analysis_fine_depth:
+            width = config.denoiser_widths[0]
+            self.stem = Stem(width, config.analysis_fine_depth)
+        self.down = Conv(width, config.latent, 4, 2, gain=0.02)
+        self.coarse = blocks(config.latent, config.analysis_depth)
+        self.dead_zones = nn.ModuleList(DeadZone(config.latent, 48) for _ in self.coarse)
         self.reach = 2 * len(self.coarse)
-        """How many places of the latent `forward` looks to each side."""
-        if shape.detour_depths[0]:
-            self.detour = Detour(shape.latent, shape.detour, shape.detour_depths[0])
-            self.position = nn.Parameter(0.3 * torch.randn(shape.detour))
+        """How many positions of the latent `forward` looks to each side."""
+        if config.detour_depths[0]:
+            self.detour = Detour(config.latent, config.detour, config.detour_depths[0])
+            self.position = nn.Parameter(0.3 * torch.randn(config.detour))
             self.reach += self.detour.reach
         with torch.no_grad():
-            self.down.weight[:, :BANDS] = F.pad(regrouping()[: shape.latent], (1, 1, 1, 1))
+            self.down.weight[:, :BANDS] = F.pad(regrouping()[: config.latent], (1, 1, 1, 1))
 
     def reduce(self, features: Tensor, height: int, width: int) -> Tensor:
         """The denoiser's `features` of a padded picture, on the latent's grid for its true size."""
@@ -136,9 +132,9 @@ class Analysis(nn.Module):
         return self.down(self.stem(features[:, :BANDS]) if self.stem else features)
 
     def forward(self, y: Tensor, rate: Rate) -> Tensor:
-        """Fit what `reduce` gave to a quality. A search for a rate repeats only this."""
+        """Adapt the output of `reduce` to a quality. Rate control repeats only this part."""
         if self.detour:
-            y = self.detour(y, rate.position * channels(self.position))
+            y = self.detour(y, rate.condition * channels(self.position))
         for dead_zone, block in zip(self.dead_zones, self.coarse, strict=True):
             y = block(dead_zone(y, rate))
         return y
@@ -148,24 +144,24 @@ class Analysis(nn.Module):
 class Synthesis(nn.Module):
     """g_s. It starts as the inverse DCT, and also reads the context model's last state."""
 
-    def __init__(self, shape: BaseConfig):
+    def __init__(self, config: BaseConfig):
         super().__init__()
-        self.read_state = Conv(shape.state, shape.latent, gain=0.02)
-        self.coarse = blocks(shape.latent, shape.synthesis_depths[0])
-        self.up = Up(shape.latent, shape.fine, gain=0.3)
-        self.fine = blocks(shape.fine, shape.synthesis_depths[1])
-        self.out = Conv(shape.fine, BANDS, 3, gain=0)
+        self.read_state = Conv(config.state, config.latent, gain=0.02)
+        self.coarse = blocks(config.latent, config.synthesis_depths[0])
+        self.up = Up(config.latent, config.fine, gain=0.3)
+        self.fine = blocks(config.fine, config.synthesis_depths[1])
+        self.out = Conv(config.fine, BANDS, 3, gain=0)
         self.from_bands = FromBands(4)
         self.reach = len(self.coarse) + len(self.fine) // 2 + 1
-        """How many places of the latent `forward` looks to each side."""
+        """How many positions of the latent `forward` looks to each side."""
         self.detour: nn.Module = nn.Identity()
-        if shape.detour_depths[1]:
-            self.detour = Detour(shape.latent, shape.detour, shape.detour_depths[1])
+        if config.detour_depths[1]:
+            self.detour = Detour(config.latent, config.detour, config.detour_depths[1])
             self.reach += self.reach % 2 + self.detour.reach
-        inverse = torch.linalg.inv(regrouping().permute(0, 2, 3, 1).flatten(1))[:, : shape.latent]
+        inverse = torch.linalg.inv(regrouping().permute(0, 2, 3, 1).flatten(1))[:, : config.latent]
         with torch.no_grad():
-            self.up.conv.weight.view(4, shape.fine, -1)[:, :BANDS] = inverse.view(4, BANDS, -1)
-            self.out.weight[..., 1, 1] = torch.eye(BANDS, shape.fine)
+            self.up.conv.weight.view(4, config.fine, -1)[:, :BANDS] = inverse.view(4, BANDS, -1)
+            self.out.weight[..., 1, 1] = torch.eye(BANDS, config.fine)
 
     def join(self, y_hat: Tensor, state: Tensor) -> Tensor:
         return y_hat + self.read_state(state)
@@ -177,21 +173,21 @@ class Synthesis(nn.Module):
 
 @exact
 class BaseLayer(nn.Module):
-    def __init__(self, shape: BaseConfig):
+    def __init__(self, config: BaseConfig):
         super().__init__()
-        self.g_a, self.g_s = Analysis(shape), Synthesis(shape)
-        self.hyperprior = Hyperprior(2 * shape.latent, shape.state, shape.side, shape.state)
+        self.g_a, self.g_s = Analysis(config), Synthesis(config)
+        self.hyperprior = Hyperprior(2 * config.latent, config.state, config.side, config.state)
         orders = (QUARTERS, CHECKERBOARD, CHECKERBOARD)
-        groups = list(zip(shape.groups, orders, strict=True))
-        self.context = Context(groups, shape.state, shape.context_hidden)
-        self.position = nn.Parameter(0.3 * torch.randn(shape.state))
+        groups = list(zip(config.groups, orders, strict=True))
+        self.context = Context(groups, config.state, config.context_hidden)
+        self.position = nn.Parameter(0.3 * torch.randn(config.state))
 
         # At high rates, R + λ·D is least where an orthonormal step is √(18 / (λ ln 2)) levels.
-        scales = feature_scales(8)[: shape.latent]
+        scales = feature_scales(8)[: config.latent]
         step = math.sqrt(18 / (DEFAULT_LAMBDA * math.log(2))) / 255
         self.log_step = nn.Parameter(torch.log2(step * scales))
-        self.log_step_slope = nn.Parameter(torch.full((shape.latent,), -0.5))
-        self.log_scale = nn.Parameter(torch.log2(scales / torch.arange(1, shape.latent + 1)))
+        self.log_step_slope = nn.Parameter(torch.full((config.latent,), -0.5))
+        self.log_scale = nn.Parameter(torch.log2(scales / torch.arange(1, config.latent + 1)))
 
     def rate(self, level: Tensor) -> Rate:
         """`level` is (N,): see `jicd.core.quality`."""
@@ -208,6 +204,6 @@ class BaseLayer(nn.Module):
     def latent(
         self, z: SymbolSource, y: SymbolSource, rate: Rate, size: tuple[int, int]
     ) -> tuple[Tensor, Tensor]:
-        """What `g_s` joins, from the symbols of a latent of this `size`."""
-        state = self.hyperprior(z, rate.position, size) + rate.position * channels(self.position)
+        """ŷ and the context model's last state, from the symbols of a latent of this `size`."""
+        state = self.hyperprior(z, rate.condition, size) + rate.condition * channels(self.position)
         return self.context(y, state, rate.step, channels(self.log_scale) - rate.log_step)

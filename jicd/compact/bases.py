@@ -27,13 +27,10 @@ def dct_basis(size: int) -> Tensor:
         return vector / vector.norm()
 
     colours = [unit(list(colour)) for colour in _OPPONENT_COLOURS]
-    waves = [
-        unit([math.cos(math.pi * k * (n + 0.5) / size) for n in range(size)]) for k in range(size)
-    ]
-    atoms = [
-        torch.einsum("c,h,w->chw", colours[c], waves[u], waves[v]) for c, u, v in _components(size)
-    ]
-    return torch.stack(atoms).float()
+    cosines = [[math.cos(math.pi * k * (n + 0.5) / size) for n in range(size)] for k in range(size)]
+    waves = [unit(cosine) for cosine in cosines]
+    factors = [(colours[c], waves[u], waves[v]) for c, u, v in _components(size)]
+    return torch.stack([torch.einsum("c,h,w->chw", *each) for each in factors]).float()
 
 
 def feature_scales(size: int) -> Tensor:

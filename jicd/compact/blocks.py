@@ -38,9 +38,9 @@ def pad(x: Tensor, multiple: int) -> Tensor:
     return F.pad(x, (0, columns, 0, rows), mode="replicate") if rows or columns else x
 
 
-def reuse(spent: Tensor) -> Tensor | None:
-    """For `out=`, since fresh memory costs more than a sum. Not for gradients or half precision."""
-    return None if torch.is_grad_enabled() or spent.element_size() < 4 else spent
+def reuse(scratch: Tensor) -> Tensor | None:
+    """A buffer for `out=`, which saves an allocation. None under autograd or in half precision."""
+    return None if torch.is_grad_enabled() or scratch.element_size() < 4 else scratch
 
 
 def add(x: Tensor, branch: Tensor) -> Tensor:
@@ -53,7 +53,7 @@ class Conv(nn.Conv2d):
     """A convolution that carries the picture itself, and so keeps its precision under autocast."""
 
     def __init__(self, inputs: int, outputs: int, size: int = 1, stride: int = 1, gain: float = 1):
-        """`gain` scales the initial weights: a small one lets a branch start out silent."""
+        """`gain` scales the initial weights: a small one lets a branch start near zero."""
         super().__init__(inputs, outputs, size, stride, padding=(size - stride + 1) // 2)
         assert self.bias is not None
         with torch.no_grad():
@@ -133,11 +133,11 @@ class UNet(nn.Module):
         self.from_coarse = Up(coarse, middle, gain=0.5)
         self.from_middle = Up(middle, fine, gain=gain)
 
-    def forward(self, x: Tensor, hint: Tensor | float = 0.0) -> Tensor:
-        """`hint` is added at the lowest resolution."""
+    def forward(self, x: Tensor, condition: Tensor | float = 0.0) -> Tensor:
+        """`condition` is added at the lowest resolution."""
         fine = self.fine_in(x)
         middle = self.middle_in(self.to_middle(fine))
-        coarse = self.coarse(self.to_coarse(middle) + hint)
+        coarse = self.coarse(self.to_coarse(middle) + condition)
         middle = self.middle_out(add(middle, self.from_coarse(coarse)))
         return self.fine_out(add(fine, self.from_middle(middle)))
 
@@ -154,9 +154,9 @@ class Detour(nn.Module):
         self.reach = 2 * depth + 2
         """How many positions it looks to each side. Even, so that tiles keep to its grid."""
 
-    def forward(self, x: Tensor, hint: Tensor | float = 0.0) -> Tensor:
-        """`hint` is added at the lower resolution."""
-        inner = self.down(space_to_depth(pad(x, 2), 2)) + hint
+    def forward(self, x: Tensor, condition: Tensor | float = 0.0) -> Tensor:
+        """`condition` is added at the lower resolution."""
+        inner = self.down(space_to_depth(pad(x, 2), 2)) + condition
         return x + self.up(self.blocks(inner))[..., : x.shape[2], : x.shape[3]]
 
 

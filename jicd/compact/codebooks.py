@@ -28,7 +28,7 @@ class _Picture(Codebook):
 
 
 class _Noise(Codebook):
-    """Gaussians, whose scale is what reverse water-filling leaves of the noise's."""
+    """Gaussians, whose scale is that of the noise after reverse water-filling."""
 
     spacing, error_per_bit, odd_zero = 1, 0.27, 0.3
     lowest_log_scale, tables_per_octave = -2.5, 8

@@ -13,7 +13,7 @@ from jicd.core.quality import DEFAULT
 from jicd.core.rate_control import meet_size
 
 DEFAULT_NOISE_BPP = 2.0
-REACH = (-12, 24)
+SEARCHED_QUALITIES = (-12, 24)
 """The qualities that a search for a size may try. Past 1 and 8, only the steps change."""
 
 
@@ -36,7 +36,7 @@ class CompactCodec(LearnedCodec):
             return Coded(encode(setting), setting / QUALITY_UNIT)
 
         # A typical photograph takes half a bit a pixel at quality 4, and twice that at 6.
-        lowest, highest = (end * QUALITY_UNIT for end in REACH)
+        lowest, highest = (end * QUALITY_UNIT for end in SEARCHED_QUALITIES)
         guess = DEFAULT + 2 * math.log2(16 * (target.size + 1) / layout.pixels)
         start = round(min(max(guess, 1), 8) * QUALITY_UNIT)
         setting, payload = meet_size(encode, target.size, lowest, highest, start, 2 * QUALITY_UNIT)

@@ -13,9 +13,10 @@ from jicd.compact.blocks import Block, Conv, Up, channels, pad
 from jicd.entropy.integer import exact
 from jicd.entropy.prediction import Prediction, SymbolSource
 
+Order = Sequence[Sequence[int]]
+"""An order of passes. Each pass lists its cells of a 2×2 block, which are numbered row by row."""
 QUARTERS = ((0,), (3,), (1,), (2,))
 CHECKERBOARD = ((0, 3), (1, 2))
-"""Orders of passes. Each pass lists its cells of a 2×2 tile, which are numbered row by row."""
 
 
 def _mask(cells: Sequence[int], like: Tensor) -> Tensor:
@@ -26,13 +27,12 @@ def _mask(cells: Sequence[int], like: Tensor) -> Tensor:
 
 @exact
 class Hyperprior(nn.Module):
-    """Side information at a quarter of the latent's resolution, which opens the context's state."""
+    """Side information at a quarter of the latent's resolution, which gives the first state."""
 
     def __init__(self, inputs: int, width: int, side: int, state: int):
         super().__init__()
-        self.h_a = nn.Sequential(
-            Conv(inputs, width, 2, 2), Block(width), Conv(width, side, 4, 2, 4)
-        )
+        layers = Conv(inputs, width, 2, 2), Block(width), Conv(width, side, 4, 2, 4)
+        self.h_a = nn.Sequential(*layers)
         self.h_s = nn.Sequential(Up(side, width, 3, gain=0.5), Block(width), Up(width, state))
         self.log_scale = nn.Parameter(torch.zeros(side))
         self.log_scale_slope = nn.Parameter(torch.zeros(side))
@@ -41,10 +41,10 @@ class Hyperprior(nn.Module):
         """z before rounding, from `features` of a latent of any size."""
         return self.h_a(pad(features, 4))
 
-    def forward(self, source: SymbolSource, position: Tensor, size: tuple[int, int]) -> Tensor:
-        """The first state of a latent of `size`, from side symbols. `position` is (N, 1, 1, 1)."""
+    def forward(self, source: SymbolSource, condition: Tensor, size: tuple[int, int]) -> Tensor:
+        """The first state of a latent of `size`, from z. `condition` is (N, 1, 1, 1)."""
         rows, columns = size
-        log_scale = 4 * (channels(self.log_scale) + position * channels(self.log_scale_slope))
+        log_scale = 4 * (channels(self.log_scale) + condition * channels(self.log_scale_slope))
         log_scale = log_scale.expand(-1, -1, -(-rows // 4), -(-columns // 4))
         everywhere = torch.ones_like(log_scale[:1, :1])
         zero = torch.zeros_like(log_scale)
@@ -68,9 +68,7 @@ class _Pass(nn.Module):
 class Context(nn.Module):
     """Codes groups of channels in turn, each in passes that add what they decode to one state."""
 
-    def __init__(
-        self, groups: Sequence[tuple[int, Sequence[Sequence[int]]]], state: int, hidden: int
-    ):
+    def __init__(self, groups: Sequence[tuple[int, Order]], state: int, hidden: int):
         """Each of `groups` is a number of channels, and its order of passes."""
         super().__init__()
         passes, start = [], 0
@@ -87,8 +85,8 @@ class Context(nn.Module):
         for stage in self.passes:
             assert isinstance(stage, _Pass)
             group, mask = stage.group, _mask(stage.cells, state)
-            mean, surprise = stage.predict(state).chunk(2, dim=1)
-            expected = log_scale[:, group] + 4 * surprise
+            mean, correction = stage.predict(state).chunk(2, dim=1)
+            expected = log_scale[:, group] + 4 * correction
             symbols = mask * source(Prediction(group, mask, mean, step[:, group], expected))
             decoded = symbols * step[:, group] + mask * mean
             size = symbols.abs()

@@ -11,7 +11,7 @@ MULTIPLE = 32
 """The denoiser takes pictures whose sides are multiples of this."""
 _SHIFT = 2
 """Half a cell of the grid that the networks work on."""
-_WILD = 1.5
+_DIVERGED = 1.5
 """An estimate this far from mid-grey has diverged. Photographs and sharp text stay well below."""
 _RETRIES = 4
 
@@ -41,35 +41,36 @@ class Denoiser(nn.Module):
         return self.correction(self.merge(torch.cat([cleaner, bands - cleaner, features], dim=1)))
 
     def estimate(self, features: Tensor) -> Tensor:
-        """The clean picture as the encoder sees it. Training asks this to be right, too."""
+        """The denoised picture before coding. Training has a side loss on it."""
         return self.from_bands(features[:, :BANDS]) + 0.5
 
     def forward_guarded(self, x: Tensor) -> Tensor:
-        """As `self_ensemble`, but the input is blurred wherever the estimate cannot be a picture.
+        """As `self_ensemble`, but the input is blurred wherever the estimate has diverged.
 
         The networks can diverge on patterns that no photograph has, such as a pixel checkerboard.
         """
         features = self.self_ensemble(x)
         for _ in range(_RETRIES):
-            sane = (self.estimate(features) - 0.5).abs() < _WILD
-            if sane.all():
+            plausible = (self.estimate(features) - 0.5).abs() < _DIVERGED
+            if plausible.all():
                 break
-            wild = F.max_pool2d((~sane).any(dim=1, keepdim=True).float(), 8)
-            around = F.interpolate(F.max_pool2d(wild, 5, 1, 2), x.shape[2:])
+            diverged = F.max_pool2d((~plausible).any(dim=1, keepdim=True).float(), 8)
+            around = F.interpolate(F.max_pool2d(diverged, 5, 1, 2), x.shape[2:])
             blurred = F.avg_pool2d(F.avg_pool2d(F.pad(x, (1, 1, 1, 1), "reflect"), 2, 1), 2, 1)
             x = torch.where(around > 0, blurred, x)
             features = self.self_ensemble(x)
         return features
 
     def self_ensemble(self, x: Tensor) -> Tensor:
-        """As `forward`, averaged with an estimate from the picture turned over and shifted.
+        """As `forward`, averaged with an estimate from the picture flipped and shifted.
 
-        Turning reverses rows, columns and colours. The two estimates then err differently, so their
-        mean is better than either, at no cost in training.
+        Flipping reverses rows, columns and colours. The two estimates then err differently, so
+        their mean is better than either, at no cost in training.
         """
+        inner, padding = (..., slice(-_SHIFT), slice(-_SHIFT)), (0, _SHIFT, 0, _SHIFT)
         features = self(x)
-        turned = F.pad(x[..., :-_SHIFT, :-_SHIFT].flip(1, 2, 3), (0, _SHIFT, 0, _SHIFT), "reflect")
-        second = self.estimate(self(turned))[..., :-_SHIFT, :-_SHIFT].flip(1, 2, 3)
-        change = (second - self.estimate(features)[..., :-_SHIFT, :-_SHIFT]) / 2
-        bands = features[:, :BANDS] + self.to_bands(F.pad(change, (0, _SHIFT, 0, _SHIFT)))
+        flipped = F.pad(x[inner].flip(1, 2, 3), padding, "reflect")
+        second = self.estimate(self(flipped))[inner].flip(1, 2, 3)
+        change = (second - self.estimate(features)[inner]) / 2
+        bands = features[:, :BANDS] + self.to_bands(F.pad(change, padding))
         return torch.cat([bands, features[:, BANDS:]], dim=1)

@@ -34,7 +34,7 @@ class BaseLayerLoss(_CompactLoss):
 
         Args:
             side_weight: The weight of the error of the encoder's own estimate, relative to D.
-            trellis: Code as a file does: denoise twice, and quantise by the trellis. Its search
+            trellis: Code as a file does: with the self-ensemble and the trellis, whose search
                 runs on the CPU and would hold a GPU up, so this is for a short last stage.
         """
         self.side_weight, self.trellis = side_weight, trellis
@@ -69,9 +69,8 @@ class DenoiserLoss(_CompactLoss):
 
     def __call__(self, network: Any, batch: Example) -> Outcome:
         denoiser, (height, width) = network.base.g_a.denoiser, batch["noisy"].shape[2:]
-        estimate = denoiser.estimate(denoiser(mirror(batch["noisy"], MULTIPLE)))[
-            ..., :height, :width
-        ]
+        features = denoiser(mirror(batch["noisy"], MULTIPLE))
+        estimate = denoiser.estimate(features)[..., :height, :width]
         error = squared_error(estimate, batch["clean"])
         return Outcome((error + self.floor).log().mean(), {"psnr": psnr(error)}, [estimate])
 

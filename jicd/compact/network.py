@@ -73,10 +73,8 @@ class Compact(Network):
         y = Rounding(latent, dithered) if dithered else TrellisRounding(latent, PICTURE)
         z = Rounding(self.base.side(latent, rate), self.training)
         x_hat = g_s(g_s.join(*self.base.latent(z, y, rate, (latent.shape[2], latent.shape[3]))))
-        return {
-            "x_hat": x_hat[..., :height, :width],
-            "likelihoods": {"y": y.likelihoods(), "z": z.likelihoods()},
-        }
+        likelihoods = {"y": y.likelihoods(), "z": z.likelihoods()}
+        return {"x_hat": x_hat[..., :height, :width], "likelihoods": likelihoods}
 
     def forward_noise(self, x: Tensor, base: Tensor, log_step: Tensor) -> dict[str, Any]:
         """The noisy `x_hat` and its `likelihoods`, given the decoded `base`. `log_step` is (N,)."""
@@ -85,7 +83,5 @@ class Compact(Network):
         latent = self.noise.g_a(x, base, log_step)
         y, z = TrellisRounding(latent, NOISE), Rounding(self.noise.side(latent), self.training)
         x_hat = self.noise.g_s(*self.noise.latent(z, y, base, log_step), base, log_step)
-        return {
-            "x_hat": x_hat[..., :height, :width],
-            "likelihoods": {"y": y.likelihoods(), "z": z.likelihoods()},
-        }
+        likelihoods = {"y": y.likelihoods(), "z": z.likelihoods()}
+        return {"x_hat": x_hat[..., :height, :width], "likelihoods": likelihoods}

@@ -42,7 +42,7 @@ class NoiseCoder:
         return pad(to_tensor(colour, layout, self.device), STRIDE)
 
     def encode(self, colour: Pixels, base: Pixels, layout: Layout, size: int) -> bytes:
-        """The payload that is nearest to `size` bytes, or an empty one if that would do harm.
+        """The payload that is nearest to `size` bytes, or an empty one if that adds error.
 
         Too few bytes drive the step so high that the predicted means alone spoil the picture.
         """
@@ -71,8 +71,8 @@ class NoiseCoder:
         if abs(len(payload) - size) <= 0.01 * size or max(sizes.values()) < size:
             return payload
         # At low rates the size jumps by up to some hundred bytes, when a path leaves its run of
-        # zeros. In a small picture that matters, and finer points at the stream's end fill the gap.
-        # Those can jump as well, but from a step of another size they do so elsewhere.
+        # zeros. In a small picture that matters, and a smaller λ at the stream's end makes it up.
+        # That size can jump as well, but each quantisation step has its jumps elsewhere.
         for length in sorted(under, reverse=True)[:_FILLS]:
             fill = partial(self._encode, colour, base, layout, under[length])
             _, filled = meet_size(fill, size, 0, 3 * layout.pixels, size // 4, 8 * size)
@@ -83,14 +83,14 @@ class NoiseCoder:
 
     @torch.inference_mode()
     def _encode(
-        self, colour: Pixels, base: Pixels, layout: Layout, fineness: int, cheap: int = 0
+        self, colour: Pixels, base: Pixels, layout: Layout, fineness: int, discounted: int = 0
     ) -> bytes:
         log_step, streams = self._log_step(fineness), []
         for tile in tiles(layout.height, layout.width, TILE):
             x, given = (self._tensor(pixels[tile.inner], layout) for pixels in (colour, base))
             y = self.network.g_a(x, given, log_step.float())
             model = partial(self.integer.latent, base=given.double(), log_step=log_step)
-            streams.append(write_tile(model, self.network.side(y), y, NOISE, cheap))
+            streams.append(write_tile(model, self.network.side(y), y, NOISE, discounted))
         return struct.pack("<h", fineness) + join_streams(streams)
 
     @torch.inference_mode()
@@ -110,6 +110,6 @@ class NoiseCoder:
 
 
 def _error(decoded: Pixels, colour: Pixels) -> int:
-    """Summed row by row, which takes no memory to speak of."""
+    """The squared error, summed row by row to save memory."""
     rows = zip(decoded, colour, strict=True)
     return sum(int(np.square(ours.astype(np.int64) - theirs).sum()) for ours, theirs in rows)

@@ -2,7 +2,7 @@
 
 Noise has no structure to summarise, so the latent is as wide as the picture: the 8×8 DCT of the
 input minus the decoded base, in units of one step that the encoder is free to choose, and quantised
-along a trellis. What is learned is its distribution given the base, and where to reconstruct.
+along a trellis. Its distribution given the base and its reconstruction levels are learned.
 """
 
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class NoiseConfig:
     context_hidden: int = 24
 
 
-def _position(log_step: Tensor) -> Tensor:
+def _condition(log_step: Tensor) -> Tensor:
     return 0.25 * (log_step.clamp(*TRAINED_LOG_STEPS) + 5.5)
 
 
@@ -38,16 +38,16 @@ def _position(log_step: Tensor) -> Tensor:
 class NoiseLayer(nn.Module):
     """Every `log_step` is (N, 1, 1, 1)."""
 
-    def __init__(self, shape: NoiseConfig):
+    def __init__(self, config: NoiseConfig):
         super().__init__()
         self.to_bands, self.from_bands = ToBands(8, scaled=False), FromBands(8, scaled=False)
-        self.hyperprior = Hyperprior(BANDS, shape.state, shape.side, shape.state)
+        self.hyperprior = Hyperprior(BANDS, config.state, config.side, config.state)
         self.read_base = nn.Sequential(
-            Conv(2 * BANDS + 1, shape.state), Block(shape.state, shape.context_hidden)
+            Conv(2 * BANDS + 1, config.state), Block(config.state, config.context_hidden)
         )
-        groups = [(count, CHECKERBOARD) for count in shape.groups]
-        self.context = Context(groups, shape.state, shape.context_hidden)
-        self.pull = Conv(shape.state, BANDS, gain=0)
+        groups = [(count, CHECKERBOARD) for count in config.groups]
+        self.context = Context(groups, config.state, config.context_hidden)
+        self.pull = Conv(config.state, BANDS, gain=0)
 
     def g_a(self, x: Tensor, base: Tensor, log_step: Tensor) -> Tensor:
         return self.to_bands(x - base) / exp2(log_step)
@@ -58,13 +58,13 @@ class NoiseLayer(nn.Module):
     def latent(
         self, z: SymbolSource, y: SymbolSource, base: Tensor, log_step: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """What `g_s` reads. The sides of `base` are multiples of 8."""
-        position = _position(log_step)
+        """ŷ and the context model's last state. The sides of `base` are multiples of 8."""
+        condition = _condition(log_step)
         bands = self.to_bands(base - 0.5)
         size = bands.abs() / exp2(log_step)
-        plane = position.expand_as(bands[:, :1])
+        plane = condition.expand_as(bands[:, :1])
         state = self.read_base(torch.cat([0.25 * bands, 2 * size / (size + 1), plane], dim=1))
-        state = state + self.hyperprior(z, position, (bands.shape[2], bands.shape[3]))
+        state = state + self.hyperprior(z, condition, (bands.shape[2], bands.shape[3]))
         unit = torch.ones_like(bands[:1, :, :1, :1])
         return self.context(y, state, unit, 0 * unit)
 

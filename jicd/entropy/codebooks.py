@@ -1,7 +1,7 @@
-"""The points that a trellis may choose, and what each costs.
+"""The quantisation indices that a trellis may choose, and the rate of each.
 
-A point's *rank* is ⌈|point| / 2⌉. A network's log scale picks one of `TABLES` tables, which gives
-the odds of each rank in an even state of the trellis, and in an odd one.
+An index's *rank* is ⌈|index| / 2⌉. A network's log scale picks one of `TABLES` tables, which gives
+the probability of each rank in an even state of the trellis, and in an odd one.
 """
 
 import functools
@@ -16,7 +16,7 @@ from jicd.entropy.prediction import Prediction
 
 TABLES = 89
 RANKS = 1024
-"""The last stands for itself and all above it."""
+"""The last rank is an escape for itself and all larger ones."""
 FREQUENCY_BITS = 24
 
 Reals = NDArray[np.float64]
@@ -24,23 +24,23 @@ Reals = NDArray[np.float64]
 
 class Codebook(ABC):
     spacing: float
-    """From one point to the next, in the layer's steps."""
+    """The distance between reconstruction levels, in the layer's quantisation steps."""
     error_per_bit: float
-    """The squared error, in spacings, that one bit is worth."""
+    """The Lagrange multiplier: the squared error, in spacings, that one bit is worth."""
     odd_zero: float
-    """Zero's weight among the odd points, which leave it little room. Among even ones it is 1."""
+    """The weight of zero in an odd state, where its bin is narrow. In an even state it is 1."""
     lowest_log_scale: float
     tables_per_octave: int
 
     @abstractmethod
     def weights(self, offsets: Reals, log_scales: Reals) -> Reals:
-        """The density of `offsets`, in steps, over that of zero."""
+        """The density at `offsets`, which are in steps, divided by the density at zero."""
 
     @abstractmethod
     def smooth_bits(self, offset: Tensor, log_scale: Tensor) -> Tensor:
-        """A cost of unquantised values, whose gradient stands for that of the true bits.
+        """A differentiable rate of unquantised values, whose gradient training uses.
 
-        The true bits would teach too small a scale, since the search obliges it with zeros.
+        The true rate will not do: the trellis favours zeros, which biases the scale down.
         """
 
     def masses(self) -> Reals:
@@ -50,8 +50,8 @@ class Codebook(ABC):
         bits of a power to matter.
         """
         log_scales = self.lowest_log_scale + np.arange(TABLES) / self.tables_per_octave
-        points = np.maximum(2 * np.arange(RANKS) - np.arange(2)[:, None], 0)
-        masses = 2 * self.weights(self.spacing * points, log_scales[:, None, None])
+        indices = np.maximum(2 * np.arange(RANKS) - np.arange(2)[:, None], 0)
+        masses = 2 * self.weights(self.spacing * indices, log_scales[:, None, None])
         masses[..., 0] = 1, self.odd_zero
         return np.asarray(masses / masses.sum(axis=2, keepdims=True) * 2**FREQUENCY_BITS)
 
@@ -61,12 +61,12 @@ class Codebook(ABC):
 
     @functools.cached_property
     def bits(self) -> Reals:
-        """Of a point of each rank, with its sign."""
+        """The bits of an index of each rank, including its sign."""
         totals = self.frequencies.sum(axis=2, keepdims=True)
         return np.asarray(np.log2(totals / self.frequencies) + (np.arange(RANKS) > 0))
 
     def tables(self, prediction: Prediction) -> NDArray[np.uint8]:
-        """The table of each value of a pass, as `Prediction.listed` orders them."""
-        log_scale = prediction.listed(prediction.log_scale).detach()
-        index = (log_scale - self.lowest_log_scale) * self.tables_per_octave
-        return index.nan_to_num_().round_().clamp_(0, TABLES - 1).to(torch.uint8).cpu().numpy()
+        """The table of each value of a pass, as `Prediction.gather` orders them."""
+        log_scale = prediction.gather(prediction.log_scale).detach()
+        table = (log_scale - self.lowest_log_scale) * self.tables_per_octave
+        return table.nan_to_num_().round_().clamp_(0, TABLES - 1).to(torch.uint8).cpu().numpy()

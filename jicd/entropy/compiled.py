@@ -3,6 +3,7 @@
 from typing import Any
 
 import numba
+import numpy as np
 
 Record = Any
 """One element of a structured array. Compiled code reads and writes its fields as attributes."""
@@ -12,3 +13,8 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 compiled: Any = numba.njit(**OPTIONS, **_INNER)
 """For functions that only compiled code calls. Their arithmetic is in 64 bits."""
+
+
+def record_type(*fields: tuple[Any, ...]) -> np.dtype:
+    """The aligned type of a `Record`. Each field is a name, a type and perhaps a shape."""
+    return np.dtype(list(fields), align=True)

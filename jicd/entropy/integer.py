@@ -21,8 +21,8 @@ ACTIVATION_BITS = 12
 ACTIVATION_LIMIT = 2.0**11
 WEIGHT_BITS = 16
 EXACT_SUM = 2.0**53
-_CACHED_PLACES = 1024
-"""So many places stay in a core's cache while all the taps are added to them."""
+_CACHED_POSITIONS = 1024
+"""This many positions stay in a core's cache while all the taps are added to them."""
 
 M = TypeVar("M", bound=nn.Module)
 
@@ -32,7 +32,7 @@ _EXACT |= {nn.ModuleList, nn.Sequential}
 
 
 def exact(kind: type[M]) -> type[M]:
-    """Declare that a module's own arithmetic keeps to the rules above. Subclasses declare anew."""
+    """Declare that a module's own arithmetic keeps to the rules above. It is not inherited."""
     _EXACT.add(kind)
     return kind
 
@@ -88,7 +88,7 @@ class IntegerConv(nn.Module):
         grid = flat[:length].view(n, rows, columns, channels)
         grid[:, margin:-margin, margin:-margin] = counts
         out = self.bias.repeat(length, 1)
-        run = _CACHED_PLACES * torch.get_num_threads() if x.is_cpu else length
+        run = _CACHED_POSITIONS * torch.get_num_threads() if x.is_cpu else length
         taps = list(enumerate(self.taps))
         for first, part in zip(range(0, length, run), out.split(run), strict=True):
             for tap, weights in taps:

@@ -27,7 +27,7 @@ def gaussian_likelihood(offset: Tensor, log_scale: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class Prediction:
-    """What the model expects of the symbols of one pass."""
+    """The entropy parameters of the symbols of one pass."""
 
     channels: slice
     mask: Tensor
@@ -41,18 +41,16 @@ class Prediction:
         """How many steps this pass's channels of `latent` lie from their mean."""
         return (latent[:, self.channels] - self.mean) / self.step
 
-    def listed(self, values: Tensor) -> Tensor:
-        """The values that this pass codes: place by place in raster order, with all channels."""
+    def gather(self, values: Tensor) -> Tensor:
+        """The values that this pass codes: positions in raster order, each with all channels."""
         return values.permute(0, 2, 3, 1)[:, self.mask[0, 0] > 0].flatten()
 
-    def placed(self, listed: NDArray[Any]) -> Tensor:
-        """Undo `listed`, with zeros at the other places."""
+    def scatter(self, flat: NDArray[Any]) -> Tensor:
+        """Undo `gather`, with zeros at the other positions."""
         n, channels, height, width = self.mean.shape
         values = self.mean.new_zeros(n, height, width, channels)
-        count = len(listed) // (n * channels)  # None, in some passes over a single row or column.
-        values[:, self.mask[0, 0] > 0] = (
-            torch.from_numpy(listed).to(values).view(n, count, channels)
-        )
+        count = len(flat) // (n * channels)  # Zero in some passes over a single row or column.
+        values[:, self.mask[0, 0] > 0] = torch.from_numpy(flat).to(values).view(n, count, channels)
         return values.permute(0, 3, 1, 2)
 
 
@@ -66,8 +64,8 @@ class Rounding:
     """The `SymbolSource` that quantises a latent, and keeps what is needed to count its bits.
 
     If `dithered`, gradients pass straight through the rounding, and bits are counted under uniform
-    noise: that is how an analysis learns. Otherwise the bits are those of the rounded symbols,
-    which are constants, so a mean learns both from what they cost and from the error it leaves.
+    noise: that is how the analysis is trained. Otherwise the bits are those of the rounded symbols,
+    which are constants, so a mean gets gradients from both the rate and the distortion.
     """
 
     def __init__(self, latent: Tensor, dithered: bool):

@@ -1,17 +1,15 @@
-"""A range coder of 48 bits. It is compiled into the loop, as each symbol shapes the next's odds."""
+"""A 48-bit range coder for compiled loops, where each symbol's table depends on the last one."""
 
-import numpy as np
+from jicd.entropy.compiled import Array, Record, compiled, record_type
 
-from jicd.entropy.compiled import Array, Record, compiled
-
-CODER = np.dtype([("low", "i8"), ("range", "i8"), ("position", "i8")], align=True)
+CODER = record_type(("low", "i8"), ("range", "i8"), ("position", "i8"))
 """In a decoder, `low` is how far the stream's number lies above the start of the range."""
 
 FULL, NARROW = 1 << 48, 1 << 40
 READ_AHEAD = 5
 """A decoder ends this many bytes past its stream, and reads them as zeros."""
 MOST_BYTES = 4
-"""What one symbol can add to a stream, as totals stay under 2³¹."""
+"""The most bytes that one symbol adds to a stream, as totals stay under 2³¹."""
 
 
 @compiled
@@ -23,7 +21,7 @@ def start(coder: Record, stream: Array, decoding: bool) -> None:
 
 @compiled
 def put(coder: Record, stream: Array, below: int, upto: int, total: int) -> None:
-    """Encode the symbol that owns the counts from `below` up to `upto`, out of `total`."""
+    """Encode the symbol whose cumulative counts run from `below` to `upto`, out of `total`."""
     unit = coder.range // total
     coder.low += unit * below
     coder.range = unit * (upto - below)
@@ -40,7 +38,7 @@ def finish(coder: Record, stream: Array) -> None:
 
 @compiled
 def peek(coder: Record, total: int) -> int:
-    """A count that the next symbol owns."""
+    """A cumulative count within the next symbol's interval."""
     return coder.low // (coder.range // total)
 
 

@@ -1,4 +1,4 @@
-"""The stream of one tile of a layer: rounded side symbols, then trellis points."""
+"""The stream of one tile of a layer: rounded side symbols, then trellis-coded indices."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,83 +8,57 @@ import torch
 from torch import Tensor
 
 from jicd.core.container import Reader, varint
+from jicd.entropy import symbols
 from jicd.entropy.codebooks import Codebook
 from jicd.entropy.prediction import Prediction, SymbolSource
-from jicd.entropy.symbols import (
-    LOWEST_LOG_SCALE,
-    TABLES,
-    TABLES_PER_OCTAVE,
-    Indices,
-    SymbolReader,
-    SymbolWriter,
-)
-from jicd.entropy.trellis_streams import TrellisReading, TrellisWriting
+from jicd.entropy.symbols import Indices, SymbolReader, SymbolWriter
+from jicd.entropy.trellis_streams import TrellisReader, TrellisWriter
 
 _LARGEST = 2**30
 
 T = TypeVar("T")
+EntropyModel = Callable[[SymbolSource, SymbolSource], T]
+"""Runs a layer's entropy model, given the sources of z and of y."""
+
+
+class _AllWritten(Exception):
+    """No index is left to write."""
 
 
 def write_tile(
-    latent: Callable[[SymbolSource, SymbolSource], object],
-    z: Tensor,
-    y: Tensor,
-    codebook: Codebook,
-    cheap: int = 0,
+    model: EntropyModel[object], z: Tensor, y: Tensor, codebook: Codebook, discounted: int = 0
 ) -> bytes:
-    """`latent` runs a layer's entropy model, on sources of its side symbols and of its points.
+    """`model` is stopped after the last index, since only a decoder needs what it computes then."""
+    side, main = SymbolWriter(), TrellisWriter(y, codebook, discounted)
 
-    It is stopped at the last point, since what it works out from there serves only a decoder.
-    """
-    side, points = _Writing(z), TrellisWriting(y, codebook, cheap)
+    def write_z(prediction: Prediction) -> Tensor:
+        z_hat = prediction.offset(z).round().nan_to_num_().clamp_(-_LARGEST, _LARGEST)
+        side.write(prediction.gather(z_hat).int().cpu().numpy(), _tables(prediction))
+        return z_hat
 
-    def until_written(prediction: Prediction) -> Tensor:
-        symbols = points(prediction)
-        if not points.unwritten:
+    def write_y(prediction: Prediction) -> Tensor:
+        y_hat = main(prediction)
+        if not main.unwritten:
             raise _AllWritten
-        return symbols
+        return y_hat
 
     with suppress(_AllWritten):
-        latent(side, until_written)
-    first = side.writer.to_bytes()
-    return varint(len(first)) + first + points.to_bytes()
+        model(write_z, write_y)
+    first = side.to_bytes()
+    return varint(len(first)) + first + main.to_bytes()
 
 
-def read_tile(
-    latent: Callable[[SymbolSource, SymbolSource], T], stream: bytes, codebook: Codebook
-) -> T:
-    """What `latent` gives, from the stream that `write_tile` made with it."""
+def read_tile(model: EntropyModel[T], stream: bytes, codebook: Codebook) -> T:
+    """What `model` returns, given the stream that `write_tile` made with it."""
     parts = Reader(stream, "the stream of a tile")
-    side = _Reading(parts.take(parts.varint()))
-    points = TrellisReading(parts.take(parts.remaining), codebook)
-    decoded = latent(side, points)
-    points.check_used_up()
+    side = SymbolReader(parts.take(parts.varint()))
+    main = TrellisReader(parts.take(parts.remaining), codebook)
+    decoded = model(lambda prediction: prediction.scatter(side.read(_tables(prediction))), main)
+    main.check_used_up()
     return decoded
 
 
 def _tables(prediction: Prediction) -> Indices:
-    index = (prediction.listed(prediction.log_scale) - LOWEST_LOG_SCALE) * TABLES_PER_OCTAVE
-    return index.round_().clamp_(0, TABLES - 1).to(torch.uint8).cpu().numpy()
-
-
-class _AllWritten(Exception):
-    """No point is left to write."""
-
-
-class _Writing:
-    def __init__(self, latent: Tensor):
-        self.writer, self.latent = SymbolWriter(), latent
-
-    def __call__(self, prediction: Prediction) -> Tensor:
-        symbols = prediction.offset(self.latent).round()
-        symbols = symbols.nan_to_num_().clamp_(-_LARGEST, _LARGEST)
-        self.writer.write(prediction.listed(symbols).int().cpu().numpy(), _tables(prediction))
-        return symbols
-
-
-class _Reading:
-    def __init__(self, stream: bytes):
-        self.reader = SymbolReader(stream)
-
-    def __call__(self, prediction: Prediction) -> Tensor:
-        return prediction.placed(self.reader.read(_tables(prediction)))
+    octaves = prediction.gather(prediction.log_scale) - symbols.LOWEST_LOG_SCALE
+    table = (octaves * symbols.TABLES_PER_OCTAVE).round_().clamp_(0, symbols.TABLES - 1)
+    return table.to(torch.uint8).cpu().numpy()

@@ -15,7 +15,7 @@ from jicd.errors import JicdError
 Integers = NDArray[np.int32]
 Indices = NDArray[np.integer[Any]]
 Table = tuple[Any, int]
-"""The coder's model, and its reach."""
+"""The coder's model, and its *reach*: the largest magnitude that needs no escape."""
 
 TABLES_PER_OCTAVE = 6
 LOWEST_LOG_SCALE = -7
@@ -55,7 +55,7 @@ def gaussian_table(index: int) -> Table:
 
 
 def _runs(indices: Indices) -> list[tuple[int, NDArray[np.intp]]]:
-    """Each table in use, from the narrowest, with the places that use it in their own order."""
+    """Each table in use, from the narrowest, with the positions that use it in their own order."""
     order, counts = np.argsort(indices, kind="stable"), np.bincount(indices)
     ends = np.cumsum(counts)
     return [(int(i), order[ends[i] - counts[i] : ends[i]]) for i in np.flatnonzero(counts)]
@@ -71,8 +71,8 @@ class SymbolWriter:
         self, symbols: Integers, indices: Indices, tables: Callable[[int], Table] = gaussian_table
     ) -> None:
         """Both are flat. A reader must ask for the same `indices`, call for call."""
-        for index, places in _runs(indices):
-            (model, reach), values = tables(index), symbols[places]
+        for index, positions in _runs(indices):
+            (model, reach), values = tables(index), symbols[positions]
             far = (values < -reach) | (values > reach)
             self._coder.encode(np.where(far, 2 * reach + 1, values + reach), model)
             if far.any():
@@ -92,12 +92,12 @@ class SymbolReader:
 
     def read(self, indices: Indices, tables: Callable[[int], Table] = gaussian_table) -> Integers:
         symbols = np.empty(len(indices), np.int32)
-        for index, places in _runs(indices):
+        for index, positions in _runs(indices):
             model, reach = tables(index)
-            values = self._decode(model, len(places)) - reach
+            values = self._decode(model, len(positions)) - reach
             if escapes := np.count_nonzero(far := values > reach):
                 values[far] = self._decode(_HALF_WORD, 2 * escapes).astype("<u2").view("<i4")
-            symbols[places] = values
+            symbols[positions] = values
         return symbols
 
     def _decode(self, model: Any, count: int) -> Integers:

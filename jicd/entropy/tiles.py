@@ -47,10 +47,8 @@ def tiles(height: int, width: int, size: int, margin: int = 0) -> Iterator[Tile]
 
     for top in range(0, height, size):
         for left in range(0, width, size):
-            yield Tile(
-                (span(top, height, 0), span(left, width, 0)),
-                (span(top, height, margin), span(left, width, margin)),
-            )
+            inner = span(top, height, 0), span(left, width, 0)
+            yield Tile(inner, outer=(span(top, height, margin), span(left, width, margin)))
 
 
 def scaled(window: Window, factor: float) -> Window:

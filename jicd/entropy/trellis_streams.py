@@ -1,6 +1,6 @@
-"""The two `SymbolSource`s of the trellis: one finds and writes points, and one reads them.
+"""The two `SymbolSource`s of the trellis: one writes quantisation indices, and one reads them.
 
-Each point's table depends on the point before it, so the range coder runs inside a compiled loop.
+Each index's table depends on the index before it, so the range coder runs inside a compiled loop.
 """
 
 import functools
@@ -19,7 +19,7 @@ from jicd.errors import JicdError
 
 _HALF_WORD = 1 << 16
 _MOST_BYTES = 8
-"""What a point can take: a rank of 25 bits, an escape of 32, and a sign."""
+"""The most bytes of an index: a rank of 25 bits, an escape of 32, and a sign."""
 
 
 @functools.cache
@@ -59,22 +59,22 @@ def _rank(coder: Record, stream: Array, rank: int, counts: Array, decoding: bool
 def _code(
     coders: Array,
     stream: Array,
-    points: Array,
+    indices: Array,
     tables: Array,
     cumulative: Array,
     next_state: Array,
     decoding: bool,
 ) -> None:
-    """Write `points` to the stream, or fill them from it."""
+    """Write `indices` to the stream, or fill them from it."""
     coder, state = coders[0], 0
     if coder.range == 0:
         range_coder.start(coder, stream, decoding)
     for i, table in enumerate(tables):
         odd = state & 1
-        rank = _rank(coder, stream, (abs(points[i]) + 1) >> 1, cumulative[table, odd], decoding)
+        rank = _rank(coder, stream, (abs(indices[i]) + 1) >> 1, cumulative[table, odd], decoding)
         if rank:
-            negative = _plain(coder, stream, int(points[i] < 0), 2, decoding)
-            points[i] = (2 * rank - odd) * (1 - 2 * negative)
+            negative = _plain(coder, stream, int(indices[i] < 0), 2, decoding)
+            indices[i] = (2 * rank - odd) * (1 - 2 * negative)
         state = next_state[state, rank & 1]
 
 
@@ -83,28 +83,28 @@ def _finish(coders: Array, stream: Array) -> None:
     range_coder.finish(coders[0], stream)
 
 
-class TrellisWriting:
-    def __init__(self, latent: Tensor, codebook: Codebook, cheap: int = 0):
-        """The last `cheap` points of the stream take more bits than they are worth."""
+class TrellisWriter:
+    def __init__(self, latent: Tensor, codebook: Codebook, discounted: int = 0):
+        """The last `discounted` indices of the stream take extra bits, to fill a target size."""
         self.latent, self.codebook = latent, codebook
-        self.cheap, self.unwritten = cheap, latent.numel()
+        self.discounted, self.unwritten = discounted, latent.numel()
         self._coder = np.zeros(1, range_coder.CODER)
         self._stream = np.empty(_MOST_BYTES * (latent.numel() + 1), np.uint8)
 
     def __call__(self, prediction: Prediction) -> Tensor:
         codebook, tables = self.codebook, self.codebook.tables(prediction)
         self.unwritten -= len(tables)
-        cheap = max(self.cheap - self.unwritten, 0)
-        points, _ = quantise(prediction.offset(self.latent), prediction, codebook, cheap)
-        _code(self._coder, self._stream, points, tables, _cumulative(codebook), NEXT_STATE, False)
-        return codebook.spacing * prediction.placed(points)
+        discounted = max(self.discounted - self.unwritten, 0)
+        indices, _ = quantise(prediction.offset(self.latent), prediction, codebook, discounted)
+        _code(self._coder, self._stream, indices, tables, _cumulative(codebook), NEXT_STATE, False)
+        return codebook.spacing * prediction.scatter(indices)
 
     def to_bytes(self) -> bytes:
         _finish(self._coder, self._stream)
         return self._stream[: self._coder["position"][0]].tobytes()
 
 
-class TrellisReading:
+class TrellisReader:
     def __init__(self, stream: bytes, codebook: Codebook):
         self.codebook = codebook
         self._coder = np.zeros(1, range_coder.CODER)
@@ -112,9 +112,9 @@ class TrellisReading:
 
     def __call__(self, prediction: Prediction) -> Tensor:
         codebook, tables = self.codebook, self.codebook.tables(prediction)
-        points = np.zeros(len(tables), np.int32)
-        _code(self._coder, self._stream, points, tables, _cumulative(codebook), NEXT_STATE, True)
-        return codebook.spacing * prediction.placed(points)
+        indices = np.zeros(len(tables), np.int32)
+        _code(self._coder, self._stream, indices, tables, _cumulative(codebook), NEXT_STATE, True)
+        return codebook.spacing * prediction.scatter(indices)
 
     def check_used_up(self) -> None:
         if self._coder["position"][0] != len(self._stream) + range_coder.READ_AHEAD:

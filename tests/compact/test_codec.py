@@ -136,7 +136,7 @@ def test_noise_does_not_survive_at_a_padded_edge():
 
 def test_one_more_row_and_column_cost_little_more(noisy):
     even, odd = (len(jicd.encode(noisy[:side, :side], quality=6)) for side in (96, 97))
-    assert odd < 1.25 * even  # 13² places against 12², and not the 16² of the padded picture.
+    assert odd < 1.25 * even  # 13² positions against 12², and not the 16² of the padded picture.
 
 
 @pytest.mark.parametrize("size", [(1, 1), (8, 24), (24, 8), (9, 1025)])

@@ -9,7 +9,7 @@ from jicd.entropy.integer import IntegerConv, integer_twin
 
 @pytest.mark.parametrize("size", [1, 3, 5])
 def test_a_convolution_equals_the_sum_in_whole_numbers(size, monkeypatch):
-    monkeypatch.setattr("jicd.entropy.integer._CACHED_PLACES", 13)
+    monkeypatch.setattr("jicd.entropy.integer._CACHED_POSITIONS", 13)
     torch.manual_seed(size)
     conv, x = nn.Conv2d(5, 4, size, padding=size // 2), 3000 * torch.randn(2, 5, 6, 7).double()
     counts = np.rint(x.clamp(-2048, 2048).numpy() * 2**12).astype(np.int64)

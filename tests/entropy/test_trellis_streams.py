@@ -6,7 +6,7 @@ from jicd.compact.codebooks import NOISE, PICTURE
 from jicd.entropy.prediction import Prediction
 from jicd.entropy.streams import read_tile, write_tile
 from jicd.entropy.trellis import TrellisRounding
-from jicd.entropy.trellis_streams import TrellisReading, TrellisWriting
+from jicd.entropy.trellis_streams import TrellisReader, TrellisWriter
 
 pytestmark = pytest.mark.parametrize("codebook", [PICTURE, NOISE])
 
@@ -26,18 +26,18 @@ def latent():
 
 
 def written(values, predictions, codebook):
-    writing = TrellisWriting(values, codebook)
+    writing = TrellisWriter(values, codebook)
     return sum(writing(prediction) for prediction in predictions), writing.to_bytes()
 
 
-def test_points_come_back_however_far_they_lie_from_their_tables(latent, codebook):
+def test_indices_come_back_however_far_they_lie_from_their_tables(latent, codebook):
     values, predictions = latent
     values[0, :4, 0, 0] = torch.tensor([2046.0, -2047, 70_000, -1e7])
-    points, stream = written(values, predictions, codebook)
-    reading = TrellisReading(stream, codebook)
-    assert sum(reading(prediction) for prediction in predictions).equal(points)
+    indices, stream = written(values, predictions, codebook)
+    reading = TrellisReader(stream, codebook)
+    assert sum(reading(prediction) for prediction in predictions).equal(indices)
     reading.check_used_up()
-    assert (points - values).abs().max() < 3
+    assert (indices - values).abs().max() < 3
 
 
 def test_a_stream_has_the_bits_that_training_counts(latent, codebook):
@@ -52,7 +52,7 @@ def test_a_stream_has_the_bits_that_training_counts(latent, codebook):
 @pytest.mark.parametrize("damage", [lambda s: s[:-9], lambda s: s + bytes(9), lambda s: b""])
 def test_a_stream_of_the_wrong_length_is_an_error(latent, damage, codebook):
     values, predictions = latent
-    reading = TrellisReading(damage(written(values, predictions, codebook)[1]), codebook)
+    reading = TrellisReader(damage(written(values, predictions, codebook)[1]), codebook)
     for prediction in predictions:
         reading(prediction)
     with pytest.raises(JicdError, match="damaged"):
@@ -63,9 +63,9 @@ def test_only_a_reader_runs_the_model_past_its_last_point(latent, codebook):
     values, predictions = latent
     finished = []
 
-    def model(side, points):
+    def model(side, indices):
         side(predictions[0])
-        finished.append(sum(points(prediction) for prediction in predictions))
+        finished.append(sum(indices(prediction) for prediction in predictions))
 
     stream = write_tile(model, values, values, codebook)
     assert not finished

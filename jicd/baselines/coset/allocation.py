@@ -1,7 +1,7 @@
 """How many low bits of each pixel are stored. The encoder and the decoder both derive it.
 
-Each pixel has a class, and a ladder's rungs give each class more and more bits. The allocation is
-the highest rung that the budget pays for, with the first pixels lifted to the next while it lasts.
+Each pixel has a class, and the rows of a table give each class more and more bits. The allocation
+is the last row within the budget, and the first pixels move to the next row until it is used up.
 So a larger budget never takes a bit away. It is all sums of integers and tables, which suits a
 camera and gives the same answer on every machine.
 """
@@ -20,12 +20,12 @@ _QUARTER_OCTAVES = np.array([((n + 4) ** 4).bit_length() for n in range(18 * 255
 
 def allocate(first: Pixels, budget: int, allocation: str) -> Pixels:
     """Bits for each pixel of the decoded first frame, short of `budget` in all by less than 8."""
-    classes, ladder = _by_gradient(first) if allocation == "gradient" else _evenly(first)
-    costs = ladder @ np.bincount(classes.ravel(), minlength=ladder.shape[1])
-    rung = min(int(np.searchsorted(costs, budget, side="right")), len(ladder) - 1) - 1
-    lower, upper = ladder[rung : rung + 2].astype(np.uint8)[:, classes]
+    classes, table = _by_gradient(first) if allocation == "gradient" else _evenly(first)
+    costs = table @ np.bincount(classes.ravel(), minlength=table.shape[1])
+    row = min(int(np.searchsorted(costs, budget, side="right")), len(table) - 1) - 1
+    lower, upper = table[row : row + 2].astype(np.uint8)[:, classes]
     spent = np.cumsum(upper - lower, dtype=np.int64).reshape(first.shape)
-    return np.where(spent <= budget - costs[rung], upper, lower)
+    return np.where(spent <= budget - costs[row], upper, lower)
 
 
 def _evenly(first: Pixels) -> tuple[Pixels, NDArray[np.int64]]:
@@ -37,7 +37,7 @@ def _evenly(first: Pixels) -> tuple[Pixels, NDArray[np.int64]]:
 def _by_gradient(first: Pixels) -> tuple[Pixels, NDArray[np.int64]]:
     """The steepest pixels first, and each with enough bits to be worth having.
 
-    A coset tells nothing until its spacing is a few times the estimate's error. So a class gets no
+    A coset is no help until its spacing is a few times the estimate's error. So a class gets no
     bits until the threshold falls to it, and then at once about as many as its error calls for.
     """
     level, threshold = np.arange(50), np.arange(50, -148, -1)[:, None]

@@ -6,7 +6,7 @@ than no coset bits at all. Here the mean is over every member y of the coset:
 
     ŷ = Σₛ p(s) Σᵧ y·p(y − z | s) / Σₛ p(s) Σᵧ p(y − z | s)
 
-It is the nearest member where the estimate z is good, and z itself where the coset tells nothing.
+It is the nearest member where the estimate z is good, and z itself where the coset is no help.
 The error y − z is a rounded Student's t. Its scale s is uncertain: p(s) starts from the predictor's
 variance, and is corrected by how near the neighbours' cosets came to their own estimates.
 """
@@ -26,10 +26,10 @@ FREEDOM = 12
 """The degrees of freedom of Student's t."""
 BIAS = 0.8
 """The likeliest scale, over the predictor's standard deviation."""
-DOUBT = 0.5
+LOG_SPREAD = 0.5
 """The standard deviation of the scale's logarithm about that."""
-WINDOW, WITNESSES = 11, 30
-"""The neighbours in a square of this side count as so many independent samples."""
+WINDOW, EFFECTIVE_SAMPLES = 11, 30
+"""The neighbours in a square of this side count as this many independent samples."""
 _STEPS = 8
 """Tables hold this many offsets for each grey level."""
 
@@ -45,8 +45,8 @@ def centroid(estimate: Plane, variance: Plane, nearest: Pixels, bits: Pixels) ->
     for scale in SCALES:
         log_likelihood, correction = _tables(scale)
         own = log_likelihood[entry]
-        prior = -0.5 * ((np.log(scale) - expected) / DOUBT) ** 2
-        weight = np.exp(prior + own + WITNESSES * ndimage.uniform_filter(own, WINDOW))
+        prior = -0.5 * ((np.log(scale) - expected) / LOG_SPREAD) ** 2
+        weight = np.exp(prior + own + EFFECTIVE_SAMPLES * ndimage.uniform_filter(own, WINDOW))
         total += weight
         moved += weight * correction[entry]
     # The tables let a coset run on past 0 and 255, where no sample can be.

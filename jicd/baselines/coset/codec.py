@@ -42,15 +42,9 @@ def encode(
     _check_choices(bpp, first, jpeg_quality, allocation)
     stack = check_frames(frames)
     count, height, width = stack.shape[:3]
-    burst = Burst(
-        (height, width),
-        first,
-        int(jpeg_quality or 100) if first == "jpeg" else 0,
-        allocation,
-        budget=round(float(bpp) * height * width),
-        blurs=check_blurs(blurs, count),
-        channels=[],
-    )
+    quality = int(jpeg_quality or 100) if first == "jpeg" else 0
+    budget, checked = round(float(bpp) * height * width), check_blurs(blurs, count)
+    burst = Burst((height, width), first, quality, allocation, budget, checked, channels=[])
     colours = np.moveaxis(stack.reshape(count, height, width, -1), 3, 0)
     channels = [_encode_channel(colour, burst) for colour in colours]
     return payload.pack(replace(burst, channels=channels))

@@ -45,13 +45,8 @@ def pack(burst: Burst) -> bytes:
     for channel in burst.channels:
         parts += [struct.pack("<I", channel.checksum), varint(len(channel.first)), channel.first]
         parts += [indices.ljust(index_bytes(burst.budget), b"\0") for indices in channel.indices]
-    header = Header(
-        BURST_NUMBER,
-        width=burst.shape[1],
-        height=burst.shape[0],
-        channels=3 if len(burst.channels) == 3 else 0,
-        frames=len(burst.blurs),
-    )
+    (height, width), channels = burst.shape, 3 if len(burst.channels) == 3 else 0
+    header = Header(BURST_NUMBER, width, height, channels, frames=len(burst.blurs))
     return container.pack(Container(header, {"denoised": b"".join(parts)}))
 
 
@@ -80,7 +75,5 @@ def unpack(data: bytes) -> Burst:
         channels.append(Channel(plane, checksum, indices))
     if reader.remaining or budget > 8 * header.height * header.width:
         raise JicdError("the burst is damaged.")
-    shape = header.height, header.width
-    return Burst(
-        shape, METHODS[first], jpeg_quality, ALLOCATIONS[allocation], budget, blurs, channels
-    )
+    choices = METHODS[first], jpeg_quality, ALLOCATIONS[allocation]
+    return Burst((header.height, header.width), *choices, budget, blurs, channels)

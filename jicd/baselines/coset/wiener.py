@@ -52,8 +52,8 @@ def aliased(spectrum: Spectrum) -> Spectrum:
 
 
 @dataclass(frozen=True)
-class Model:
-    """What the decoder believes of the scene and of the first frame."""
+class SceneModel:
+    """The decoder's statistical model of the scene and of the first frame."""
 
     spectrum: Spectrum
     """S, whose mean is the scene's variance."""
@@ -85,7 +85,7 @@ class Model:
         return scene
 
 
-def fit_model(detail: Plane, blur: Blur) -> Model:
+def fit_model(detail: Plane, blur: Blur) -> SceneModel:
     """The σ² and the level of S that explain `detail`, the first frame's squared Laplacian."""
     # Half of what the flattest twentieth of the frame holds counts as noise.
     flat = float(np.percentile(ndimage.uniform_filter(detail, 8), 5))
@@ -93,7 +93,7 @@ def fit_model(detail: Plane, blur: Blur) -> Model:
     unit = aliased(np.abs(transfer(blur)) ** 2 * _UNIT_SPECTRUM)
     unit_detail = np.mean(unit * np.abs(transfer(_LAPLACIAN, GRID // 2)) ** 2)
     level = max(detail.mean() - noise, 0.1 * noise) / max(unit_detail, 1e-2)
-    return Model(level * _UNIT_SPECTRUM, blur, noise)
+    return SceneModel(level * _UNIT_SPECTRUM, blur, noise)
 
 
 class Predictor:

@@ -17,15 +17,15 @@ from jicd.baselines.satellite.variation import gradient, gradient_adjoint, lengt
 from jicd.baselines.wavelet.transform import Array
 
 TOLERANCE = 0.01
-"""The solver stops once TV has settled, with the noise's energy at most this share too high."""
+"""The solver stops once TV has converged, with the noise's energy at most this share too high."""
 MOST_ITERATIONS = 500
 
-_ROUND = 10
-_SETTLED = 0.001
-"""A change of TV in one round, as a share of it."""
+_CHECK_INTERVAL = 10
+_CONVERGED = 0.001
+"""The relative change of TV between two checks."""
 _GAMMA = 1.6
 """The multipliers' step, which must be under the golden ratio."""
-_PACE = 3
+_STEP_SIZE = 3
 """1/β, in deviations of what is unknown about a pixel. It changes only the speed."""
 _UNMEASURED = 0.02
 """How much of the signal's own deviation counts as unknown, if nothing is measured."""
@@ -59,39 +59,39 @@ def reconstruct(data: Measurements, blur: Array, variance: Array) -> Array:
     if data.count == 0:
         return x + data.mean
     noise, slopes, last = np.zeros_like(x), gradient(x), math.inf
-    for_slopes, for_noise, for_data = np.zeros_like(slopes), np.zeros_like(x), np.zeros_like(x)
+    dual_slopes, dual_noise, dual_data = map(np.zeros_like, (slopes, x, x))
     down, across = (2 - 2 * np.cos(np.pi * np.arange(side) / side) for side in x.shape[1:])
     system = down[:, None] + across + blur**2
 
     unmeasured = _UNMEASURED**2 * x.var() * (x.size / data.count - 1)
     step = (data.upper - data.lower).min()
-    threshold = _PACE * math.sqrt(variance.mean() + step**2 / 12 + unmeasured)
+    threshold = _STEP_SIZE * math.sqrt(variance.mean() + step**2 / 12 + unmeasured)
 
     for iteration in range(1, MOST_ITERATIONS + 1):
         # u, by eq. 6.34. Each multiplier is held divided by its β.
-        wanted = slopes + for_slopes
+        wanted = slopes + dual_slopes
         sparse = wanted - shortened(wanted, threshold)
-        bounded = into_ellipsoid(noise + for_noise, variance, data.count)
-        pull = data.adjoint(blurred + noise + for_data - synthesised) / data.gain
-        coefficients = np.minimum(np.maximum(coefficients + pull, data.lower), data.upper)
+        bounded = into_ellipsoid(noise + dual_noise, variance, data.count)
+        update = data.adjoint(blurred + noise + dual_data - synthesised) / data.gain
+        coefficients = np.minimum(np.maximum(coefficients + update, data.lower), data.upper)
         synthesised = data.synthesis(coefficients)
 
         # v, by eq. 6.37 with n eliminated. The two blocks that hold n have twice the β.
-        total, free = synthesised - for_data, bounded - for_noise
-        spectrum = _dct(gradient_adjoint(sparse - for_slopes)) + blur * _dct(total - free)
+        total, free = synthesised - dual_data, bounded - dual_noise
+        spectrum = _dct(gradient_adjoint(sparse - dual_slopes)) + blur * _dct(total - free)
         spectrum /= system
         x, blurred = _inverse_dct(spectrum), _inverse_dct(blur * spectrum)
         slopes, noise = gradient(x), (total + free - blurred) / 2
 
-        for_slopes += _GAMMA * (slopes - sparse)
-        for_noise += _GAMMA * (noise - bounded)
-        for_data += _GAMMA * (blurred + noise - synthesised)
+        dual_slopes += _GAMMA * (slopes - sparse)
+        dual_noise += _GAMMA * (noise - bounded)
+        dual_data += _GAMMA * (blurred + noise - synthesised)
 
-        if iteration % _ROUND == 0:
+        if iteration % _CHECK_INTERVAL == 0:
             energy = ((synthesised - blurred) ** 2 / variance).sum() / data.count
             variation = float(lengths(slopes).mean())
-            settled = abs(variation - last) <= _SETTLED * max(variation, _SETTLED * threshold)
-            if settled and energy <= 1 + TOLERANCE:
+            slack = _CONVERGED * max(variation, _CONVERGED * threshold)
+            if abs(variation - last) <= slack and energy <= 1 + TOLERANCE:
                 break
             last = variation
     return x + data.mean

@@ -11,20 +11,15 @@ from typing import ClassVar
 import numpy as np
 from scipy import optimize
 
-from jicd.baselines.satellite.variation import (
-    gradient,
-    gradient_adjoint,
-    shortened,
-    synthesis_gain,
-)
+from jicd.baselines.satellite.variation import gradient, gradient_adjoint, shortened, synthesis_gain
 from jicd.baselines.wavelet.base import Intervals, WaveletCodec
 from jicd.baselines.wavelet.transform import Array
 from jicd.core.codec import Degradation, Restorer
 from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
 
-_MOST_ITERATIONS = 100_000
-_PACE = 0.1
+_MAX_STEPS = 100_000
+_PRIMAL_STEP = 0.1
 """The primal step, as a share of the usual width of an interval."""
 _SCALE_RANGE = 1e-6
 """A Laplace scale of this share of the intervals counts as none."""
@@ -56,10 +51,8 @@ class TvSettings:
     """Each keeps the constraints. Fewer stop short of the least total variation."""
 
     def __post_init__(self) -> None:
-        if not 1 <= self.iterations <= _MOST_ITERATIONS:
-            raise JicdError(
-                f"iterations must be from 1 to {_MOST_ITERATIONS}, not {self.iterations}."
-            )
+        if not 1 <= self.iterations <= _MAX_STEPS:
+            raise JicdError(f"iterations must be from 1 to {_MAX_STEPS}, not {self.iterations}.")
 
 
 class TvWeiss(CodingNoiseRemover):
@@ -89,9 +82,9 @@ def _width(intervals: Intervals) -> float:
 def least_variation(start: Array, box: Intervals, width: float, iterations: int) -> Array:
     """Eq. 5.6 over the coefficients, by the primal-dual method of Chambolle and Pock (2011).
 
-    `width` is about how far they have to move, and only sets the pace.
+    `width` is about how far they have to move, and only sets the step size.
     """
-    pyramid, step = box.pyramid, _PACE * width
+    pyramid, step = box.pyramid, _PRIMAL_STEP * width
     # The dual variable is held in units of its own step, which makes its ball this large.
     gain = synthesis_gain(pyramid, differentiated=True)
     radius = step * gain
@@ -149,7 +142,7 @@ class Bins:
         """The 1/λ under which these intervals are likeliest. It is near 0 if all of them hold 0."""
         distance = self.distance.mean()
 
-        def surprise(logarithm: float) -> float:
+        def cost(logarithm: float) -> float:
             scale = math.exp(logarithm)
             return float(distance / scale - np.log(np.add(*self._masses(scale))).mean())
 
@@ -157,7 +150,7 @@ class Bins:
         if distance == 0:
             return float(_SCALE_RANGE * (self.upper - self.lower).min())
         bounds = math.log(_SCALE_RANGE * distance), math.log(largest)
-        return math.exp(optimize.minimize_scalar(surprise, bounds=bounds, method="bounded").x)
+        return math.exp(optimize.minimize_scalar(cost, bounds=bounds, method="bounded").x)
 
     def draw(self, scale: float, rng: np.random.Generator) -> Array:
         """By inverting the distribution function."""

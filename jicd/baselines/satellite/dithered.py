@@ -15,18 +15,11 @@ import numpy as np
 
 from jicd.baselines.satellite.restoration import Restoration, check_threshold, stored
 from jicd.baselines.satellite.shrinkage import METHODS
+from jicd.baselines.wavelet import quantiser
 from jicd.baselines.wavelet.base import Intervals, WaveletCodec
 from jicd.baselines.wavelet.integers import Integers
 from jicd.baselines.wavelet.planes import to_planes, to_samples
-from jicd.baselines.wavelet.quantiser import (
-    CODES_PER_OCTAVE,
-    Quantised,
-    Subband,
-    code_of,
-    quantise,
-    step_of,
-    subbands_of,
-)
+from jicd.baselines.wavelet.quantiser import Quantised, Subband, code_of, step_of, subbands_of
 from jicd.baselines.wavelet.transform import Array, Band, Pyramid
 from jicd.core.codec import Coded, Layout, Target
 from jicd.core.container import Reader
@@ -109,18 +102,6 @@ class Dithered(WaveletCodec):
     def pixels(self, planes: Array, coded: Coded, layout: Layout) -> Pixels:
         return stored(to_samples(planes, layout), layout)
 
-    def predicted_variance(self, coded: Coded, layout: Layout) -> float:
-        """Of decoded − restored, from the steps alone: Σ π_j·Δ_j²/12, and 1/12 for rounding.
-
-        It holds while the deviation is over half a sample value, and few samples are clipped.
-        """
-        quantised, _ = _read(coded.payload, layout)
-        pairs = zip(
-            subbands_of(quantised.pyramid, layout.channels), quantised.subbands, strict=True
-        )
-        total = sum(band.weight * each.indices.size * each.step**2 for (band, _), each in pairs)
-        return (total / math.prod(layout.shape) + 1) / 12
-
 
 def _of_size(payload: Callable[[float], bytes], size: int, coarsest: float) -> bytes:
     top = code_of(coarsest)
@@ -129,7 +110,8 @@ def _of_size(payload: Callable[[float], bytes], size: int, coarsest: float) -> b
         return payload(float(step_of(top - fineness)))
 
     finest = top - code_of(_FINEST_STEP)
-    _, found = meet_size(attempt, size, 0, finest, finest // 2, 2 * CODES_PER_OCTAVE, _SLACK)
+    doubling = 2 * quantiser.CODES_PER_OCTAVE
+    _, found = meet_size(attempt, size, 0, finest, finest // 2, doubling, _SLACK)
     if len(found) < (1 - _SLACK) * size and len(best := attempt(finest)) <= size:
         return best  # A flat picture has one size at every step.
     return found
@@ -139,7 +121,7 @@ def _quantised(band: Band, values: Array, dither: Array, step: float) -> Subband
     """At the step that gives the picture the error of `step` in an orthonormal basis."""
     code = code_of(step / math.sqrt(band.weight))
     mean = float(np.float32(values.mean())) if band.orientation == "LL" else 0.0
-    indices = quantise((values - mean) / step_of(code) + dither, 1)
+    indices = quantiser.quantise((values - mean) / step_of(code) + dither, 1)
     return Subband(_folded(band, indices, dither), code, mean=mean)
 
 
@@ -159,8 +141,8 @@ def _read(payload: bytes, layout: Layout) -> tuple[Quantised, Array]:
     (seed,) = reader.unpack(_SEED)
     folded = Quantised.from_bytes(reader.take(reader.remaining), layout)
     dither, subbands = dither_of(seed, layout), []
-    places = subbands_of(folded.pyramid, layout.channels)
-    for (band, plane), subband in zip(places, folded.subbands, strict=True):
+    order = subbands_of(folded.pyramid, layout.channels)
+    for (band, plane), subband in zip(order, folded.subbands, strict=True):
         part = band.of(dither[plane])
         subbands.append(replace(subband, indices=_folded(band, subband.indices, part)))
         part *= subband.step

@@ -9,16 +9,8 @@ import numpy as np
 
 from jicd.baselines.satellite.noiselets import Noiselets
 from jicd.baselines.satellite.variation import Operator, synthesis_gain
-from jicd.baselines.wavelet import integers
-from jicd.baselines.wavelet.quantiser import (
-    CODES_PER_OCTAVE,
-    Quantised,
-    Subband,
-    code_of,
-    quantise,
-    step_of,
-    subbands_of,
-)
+from jicd.baselines.wavelet import integers, quantiser
+from jicd.baselines.wavelet.quantiser import Quantised, Subband, code_of, quantise, step_of
 from jicd.baselines.wavelet.transform import Array, Pyramid
 from jicd.core.codec import Layout
 from jicd.core.container import Reader, varint
@@ -94,8 +86,8 @@ def _within(attempt: Callable[[int], bytes], size: int, top: int, doubling: floa
 
 def _finest_within(payload_at: Callable[[int], bytes], size: int, coarsest: int) -> bytes:
     """Of the step codes from `coarsest` down."""
-    top = coarsest - code_of(FINEST_STEP)
-    return _within(lambda finer: payload_at(coarsest - finer), size, top, 2 * CODES_PER_OCTAVE)
+    top, doubling = coarsest - code_of(FINEST_STEP), 2 * quantiser.CODES_PER_OCTAVE
+    return _within(lambda finer: payload_at(coarsest - finer), size, top, doubling)
 
 
 def _rows(values: integers.Integers) -> list[integers.Integers]:
@@ -128,7 +120,7 @@ def encode_wavelets(planes: Array, size: int) -> bytes:
     """Every 9/7 coefficient at one step, which meets `size` (eq. 6.38)."""
     pyramid = Pyramid(planes.shape[1], planes.shape[2], _LEVELS)
     coefficients, parts = pyramid.forward(planes), []
-    for band, plane in subbands_of(pyramid, len(planes)):
+    for band, plane in quantiser.subbands_of(pyramid, len(planes)):
         values = band.of(coefficients[plane])
         mean = float(np.float32(values.mean())) if band.orientation == "LL" else 0.0
         parts.append((values - mean, mean))
@@ -145,13 +137,6 @@ def encode_wavelets(planes: Array, size: int) -> bytes:
 def decode_wavelets(data: bytes, layout: Layout) -> Measurements:
     quantised = Quantised.from_bytes(data, layout)
     pyramid, bins = quantised.pyramid, quantised.intervals()
-    return Measurements(
-        pyramid.inverse,
-        pyramid.inverse_adjoint,
-        synthesis_gain(pyramid, differentiated=False),
-        (bins.lower + bins.upper) / 2,
-        bins.lower,
-        bins.upper,
-        np.zeros((layout.channels, 1, 1)),
-        bins.lower.size,
-    )
+    basis = pyramid.inverse, pyramid.inverse_adjoint, synthesis_gain(pyramid, differentiated=False)
+    centres, mean = (bins.lower + bins.upper) / 2, np.zeros((layout.channels, 1, 1))
+    return Measurements(*basis, centres, bins.lower, bins.upper, mean, centres.size)

@@ -20,13 +20,13 @@ def noiselet(samples: Array) -> Array:
     real, imaginary = samples.copy(), np.zeros_like(samples)
     next_real, next_imaginary = np.empty_like(samples), np.empty_like(samples)
     half, span = len(samples) // 2, 1
-    while span <= half:  # Each round joins neighbours, and moves that bit of the place to the top.
+    while span <= half:  # Each round joins neighbours, and moves that index bit to the top.
         upper_real, upper_imaginary = next_real[half:], next_imaginary[half:]
-        for place in range(half):
-            a, b = real[2 * place], real[2 * place + 1]
-            c, d = imaginary[2 * place], imaginary[2 * place + 1]
-            next_real[place], next_imaginary[place] = a + b + (c - d), c + d - (a - b)
-            upper_real[place], upper_imaginary[place] = a + b - (c - d), c + d + (a - b)
+        for i in range(half):
+            a, b = real[2 * i], real[2 * i + 1]
+            c, d = imaginary[2 * i], imaginary[2 * i + 1]
+            next_real[i], next_imaginary[i] = a + b + (c - d), c + d - (a - b)
+            upper_real[i], upper_imaginary[i] = a + b - (c - d), c + d + (a - b)
         real, imaginary, next_real, next_imaginary = next_real, next_imaginary, real, imaginary
         span *= 2
     return (real + imaginary) / len(samples)
@@ -41,10 +41,10 @@ class Noiselets:
 
     def __init__(self, height: int, width: int, seed: int):
         self._shape, count = (height, width), height * width
-        source = np.random.PCG64(seed)  # NumPy holds its raw stream fixed.
+        generator = np.random.PCG64(seed)  # NumPy holds its raw stream fixed.
 
         def shuffled() -> NDArray[np.intp]:
-            return np.argsort(source.random_raw(count), kind="stable")
+            return np.argsort(generator.random_raw(count), kind="stable")
 
         self._order, pixels, self._shares = shuffled(), shuffled(), []
         for bit in reversed(range(count.bit_length())):

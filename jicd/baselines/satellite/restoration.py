@@ -9,18 +9,12 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from jicd.baselines.satellite import frames, packets
-from jicd.baselines.satellite.shrinkage import Method, Tile
+from jicd.baselines.satellite.shrinkage import Method, Patch
 from jicd.core.codec import Layout
 from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
-from jicd.noise.instrument import (
-    Instrument,
-    filtered,
-    full_scale,
-    instrument_mtf,
-    target_mtf,
-    working_depth,
-)
+from jicd.noise import instrument
+from jicd.noise.instrument import Instrument, full_scale, instrument_mtf, target_mtf, working_depth
 
 TILE, _MARGIN = 512, 32
 _REGULARISATION = 0.002
@@ -53,7 +47,7 @@ class Restoration:
     """A method, and what it undoes."""
 
     method: Method
-    damage: Instrument | float
+    noise: Instrument | float
     """An instrument's blur and noise, or else the σ of white noise without blur."""
 
     def __call__(self, colour: Pixels, threshold: float | None = None) -> NDArray[np.float32]:
@@ -61,8 +55,8 @@ class Restoration:
         threshold = self.method.threshold if threshold is None else threshold
         restored = colour.astype(np.float32)
         for plane in range(colour.shape[2]):
-            if isinstance(self.damage, Instrument):
-                restored[..., plane] = filtered(restored[..., plane], deconvolution)
+            if isinstance(self.noise, Instrument):
+                restored[..., plane] = instrument.filtered(restored[..., plane], deconvolution)
             if threshold > 0:
                 self._denoise(restored[..., plane], colour[..., plane], threshold)
         return restored
@@ -72,25 +66,25 @@ class Restoration:
         noisy = plane.copy()
         for (rows, down), (columns, across) in itertools.product(*map(_spans, plane.shape)):
             around = np.ix_(down, across)
-            tile = self._tile(noisy[around], observed[around])
+            patch = self._patch(noisy[around], observed[around])
             inner = plane[rows, columns]
-            denoised = self.method.denoise(tile, threshold)[_MARGIN:, _MARGIN:]
+            denoised = self.method.denoise(patch, threshold)[_MARGIN:, _MARGIN:]
             inner[:] = denoised[: inner.shape[0], : inner.shape[1]]
 
-    def _tile(self, samples: frames.Plane, observed: Pixels) -> Tile:
+    def _patch(self, samples: frames.Plane, observed: Pixels) -> Patch:
         down, across = frames.frequencies((samples.shape[0], samples.shape[1]))
-        if not isinstance(self.damage, Instrument):
-            return Tile(samples, np.full_like(samples, self.damage), np.ones_like(down * across))
+        if not isinstance(self.noise, Instrument):
+            return Patch(samples, np.full_like(samples, self.noise), np.ones_like(down * across))
         blurred = ndimage.uniform_filter(observed.astype(np.float32), 3)
-        variance = self.damage.variance(blurred, full_scale(observed.dtype)) + _ROUNDING_VARIANCE
-        return Tile(samples, np.sqrt(variance), deconvolution(down, across))
+        variance = self.noise.variance(blurred, full_scale(observed.dtype)) + _ROUNDING_VARIANCE
+        return Patch(samples, np.sqrt(variance), deconvolution(down, across))
 
 
 def _spans(length: int) -> Iterator[tuple[slice, NDArray]]:
-    """Equal parts of an axis, each with the places to read around it, mirrored at the ends."""
+    """Equal parts of an axis, each with the positions to read around it, mirrored at the ends."""
     count = -(-length // TILE)
     side = -(-length // count)
     padded = packets.BANDS * fft.next_fast_len(-(-(side + 2 * _MARGIN) // packets.BANDS), real=True)
     for start in range(0, length, side):
-        places = (start - _MARGIN + np.arange(padded)) % (2 * length)
-        yield slice(start, start + side), np.minimum(places, 2 * length - 1 - places)
+        positions = (start - _MARGIN + np.arange(padded)) % (2 * length)
+        yield slice(start, start + side), np.minimum(positions, 2 * length - 1 - positions)

@@ -16,7 +16,7 @@ from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
 from jicd.noise.instrument import Instrument
 
-_REACH, _PRECISION = 3, 0.05
+_RANGE, _PRECISION = 3, 0.05
 """Of the oracle's search, in multiples of the default threshold."""
 
 
@@ -27,7 +27,7 @@ class RestorerSettings:
     oracle: bool = False
     """Search for the threshold that comes nearest to the clean picture, as the thesis does."""
     op: int | None = None
-    """The operating point of the instrument, in place of the noise that it is told."""
+    """The operating point of the instrument, in place of the noise of the degradation."""
 
     def __post_init__(self) -> None:
         check_threshold(self.threshold)
@@ -49,14 +49,14 @@ class Deconvolver(Restorer):
 
     def restore(self, colour: Pixels, degradation: Degradation) -> Pixels:
         noise = degradation.noise if self.settings.op is None else Instrument(self.settings.op)
-        damage = noise if isinstance(noise, Instrument) else degradation.sigma
-        restoration, threshold = Restoration(self.method, damage), self.settings.threshold
+        noise_or_sigma = noise if isinstance(noise, Instrument) else degradation.sigma
+        restoration, threshold = Restoration(self.method, noise_or_sigma), self.settings.threshold
         if self.oracle:
             if degradation.clean is None:
                 raise JicdError("the oracle needs the clean picture.")
             threshold = best_threshold(restoration, colour, degradation.clean)
         restored = restoration(colour, threshold)
-        if not isinstance(damage, Instrument):
+        if not isinstance(noise, Instrument):
             restored = restored.clip(0, degradation.layout.peak)
         return stored(restored, degradation.layout)
 
@@ -68,9 +68,8 @@ def best_threshold(restoration: Restoration, colour: Pixels, clean: Pixels) -> f
         return float(np.mean((restoration(colour, threshold) - clean) ** 2, dtype=np.float64))
 
     default = restoration.method.threshold
-    found = minimize_scalar(
-        error, bounds=(0, _REACH * default), options={"xatol": _PRECISION * default}
-    )
+    options = {"xatol": _PRECISION * default}
+    found = minimize_scalar(error, bounds=(0, _RANGE * default), options=options)
     return float(found.x) if found.fun < error(default) else default
 
 

@@ -21,14 +21,8 @@ from jicd.core.codec import Codec, Coded, Layout, Target
 from jicd.core.container import Reader, varint
 from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
-from jicd.noise.instrument import (
-    OPERATING_POINTS,
-    Instrument,
-    full_scale,
-    instrument_mtf,
-    target_mtf,
-    working_depth,
-)
+from jicd.noise import instrument
+from jicd.noise.instrument import Instrument, full_scale, instrument_mtf, target_mtf, working_depth
 
 Basis = Literal["noiselet", "wavelet"]
 
@@ -67,9 +61,8 @@ class Sensing(Codec):
     def encode(self, colour: Pixels, layout: Layout, target: Target) -> Coded:
         settings, size, left = self.settings, target.budget(layout), layout.pixels
         op = 0 if settings.op == "none" else settings.op
-        payload = bytearray(
-            struct.pack(f"<{_HEADER}", _BASES.index(settings.basis), op, settings.seed)
-        )
+        header = struct.pack(f"<{_HEADER}", _BASES.index(settings.basis), op, settings.seed)
+        payload = bytearray(header)
         for window, tile in _tiles(layout):
             planes = to_planes(colour[window], tile)
             share = max(size - len(payload), 0) * tile.pixels // left
@@ -85,7 +78,7 @@ class Sensing(Codec):
     def decode(self, coded: Coded, layout: Layout) -> Pixels:
         reader = Reader(coded.payload, "its stream of measurements")
         basis, op, seed = reader.unpack(_HEADER)
-        if basis >= len(_BASES) or (op and op not in OPERATING_POINTS):
+        if basis >= len(_BASES) or (op and op not in instrument.OPERATING_POINTS):
             raise JicdError("its stream of measurements has a damaged header.")
         parts = [(*tile, reader.take(reader.varint())) for tile in _tiles(layout)]
         colour = np.empty(layout.shape, layout.dtype)

@@ -23,7 +23,7 @@ _TINY = 1e-12
 
 
 @dataclass(frozen=True)
-class Tile:
+class Patch:
     """A periodic part of a deconvolved plane, and what is known of its noise."""
 
     samples: Plane
@@ -49,7 +49,7 @@ class Tile:
         return frame.synthesise(bands())
 
 
-def shearlet(tile: Tile, threshold: float) -> Plane:
+def shearlet(patch: Patch, threshold: float) -> Plane:
     """A threshold for each scale and direction (Patel et al. 2009).
 
     It is `threshold` deviations of the noise where a band holds as much signal as noise, and a
@@ -62,22 +62,22 @@ def shearlet(tile: Tile, threshold: float) -> Plane:
         level = threshold * (noise / signal) ** _ADAPTATION * sigma
         return np.maximum(1 - level**2 / energy, 0)
 
-    return tile.shrunk(frames.shearlets(tile.shape), garrote)
+    return patch.shrunk(frames.shearlets(patch.shape), garrote)
 
 
-def forward(tile: Tile, threshold: float) -> Plane:
+def forward(patch: Patch, threshold: float) -> Plane:
     """Wiener gains, from a pilot that is thresholded in another wavelet (Neelamani et al. 2004)."""
-    frame, other = frames.wavelets(tile.shape, "db2"), frames.wavelets(tile.shape, "sym4")
-    pilot = frame.analyse(tile.shrunk(other, lambda band, sigma: np.abs(band) > threshold * sigma))
+    frame, other = frames.wavelets(patch.shape, "db2"), frames.wavelets(patch.shape, "sym4")
+    pilot = frame.analyse(patch.shrunk(other, lambda c, sigma: np.abs(c) > threshold * sigma))
 
     def wiener(_: Plane, sigma: Plane) -> Plane:
         signal = next(pilot) ** 2 + _TINY
         return signal / (signal + sigma**2)
 
-    return tile.shrunk(frame, wiener)
+    return patch.shrunk(frame, wiener)
 
 
-def stein(tile: Tile, threshold: float) -> Plane:
+def stein(patch: Patch, threshold: float) -> Plane:
     """Scale each block by max(0, 1 − κσ²/mean(c²)), with κ = `threshold` (Chesneau et al. 2010).
 
     A coefficient gets the mean gain of all the 5×5 blocks that hold it, so no block's edge shows.
@@ -89,23 +89,21 @@ def stein(tile: Tile, threshold: float) -> Plane:
     def gain(band: Plane, sigma: Plane) -> Plane:
         return mean(np.maximum(1 - threshold * sigma**2 / np.maximum(mean(band**2), _TINY), 0))
 
-    return tile.shrunk(frames.wavelets(tile.shape, "sym4"), gain)
+    return patch.shrunk(frames.wavelets(patch.shape, "sym4"), gain)
 
 
-def packet(tile: Tile, threshold: float) -> Plane:
+def packet(patch: Patch, threshold: float) -> Plane:
     """Soft thresholds on wavelet packets, highest where a band holds little but noise (§3.3.2).
 
     The thesis compares each band's variance with that of its noise, by a rule that it does not
     give. Ours is `threshold` times σ²/σ_signal (Chang, Yu and Vetterli 2000).
     """
-    bands, deviations = (
-        packets.analyse(tile.samples),
-        packets.deviations(tile.colouring, tile.shape),
-    )
+    bands = packets.analyse(patch.samples)
+    deviations = packets.deviations(patch.colouring, patch.shape)
     count, (height, width) = packets.BANDS, bands.shape[2:]
-    variance = np.mean(tile.sigma.reshape(height, count, width, count) ** 2, axis=(1, 3))
-    for place in itertools.islice(np.ndindex(count, count), 1, None):
-        band, noise = bands[place], deviations[place] ** 2 * variance
+    variance = np.mean(patch.sigma.reshape(height, count, width, count) ** 2, axis=(1, 3))
+    for index in itertools.islice(np.ndindex(count, count), 1, None):
+        band, noise = bands[index], deviations[index] ** 2 * variance
         signal = max(float(np.mean(band**2 - noise)), _TINY)
         level = threshold * np.sqrt(noise * noise.mean() / signal)
         band -= band.clip(-level, level)
@@ -114,7 +112,7 @@ def packet(tile: Tile, threshold: float) -> Plane:
 
 @dataclass(frozen=True)
 class Method:
-    denoise: Callable[[Tile, float], Plane]
+    denoise: Callable[[Patch, float], Plane]
     threshold: float
     """The best on training pictures, by the part `thresholds` of `scripts/reproduce/satellite`."""
 

@@ -3,7 +3,7 @@
 Pictures are shaped (C, H, W). The colour planes share one length of the gradient, so that their
 edges stay together.
 
->>> total_variation(np.array([[[0.0, 3.0], [4.0, 4.0]]]))
+>>> float(lengths(gradient(np.array([[[0.0, 3.0], [4.0, 4.0]]]))).sum())
 6.0
 """
 
@@ -44,10 +44,6 @@ def lengths(field: Array) -> Array:
     return np.asarray(np.sqrt(np.einsum("dchw,dchw->hw", field, field)))
 
 
-def total_variation(planes: Array) -> float:
-    return float(lengths(gradient(planes)).sum())
-
-
 def shortened(field: Array, radius: float) -> Array:
     """With no length over `radius`. What this takes off is the soft threshold (thesis eq. 6.33)."""
     return field * (radius / np.maximum(lengths(field), radius))
@@ -59,7 +55,6 @@ def synthesis_gain(pyramid: Pyramid, differentiated: bool) -> float:
     vector = np.random.default_rng(0).normal(size=(1, pyramid.height, pyramid.width))
     for _ in range(_POWER_STEPS):
         planes = pyramid.inverse(vector / (np.linalg.norm(vector) or 1))
-        vector = pyramid.inverse_adjoint(
-            gradient_adjoint(gradient(planes)) if differentiated else planes
-        )
+        planes = gradient_adjoint(gradient(planes)) if differentiated else planes
+        vector = pyramid.inverse_adjoint(planes)
     return max(_NORM_MARGIN * float(np.linalg.norm(vector)), 1)

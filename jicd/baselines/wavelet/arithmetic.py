@@ -1,7 +1,7 @@
 """An adaptive binary arithmetic coder for compiled loops, whose stream may be cut at any byte.
 
 One function, `code`, both writes and reads, so a format is written once and its two directions
-cannot disagree. A reader gives only the decisions that its bytes settle, and then `END`.
+cannot disagree. A reader gives only the decisions that its bytes determine, and then `END`.
 
 >>> out = writer(size=10, contexts=1)
 >>> [code(out, 0, bit) for bit in (1, 0, 0, 1)]
@@ -23,7 +23,7 @@ compiled = numba.njit(  # type: ignore[call-overload]
 """For loops that allocate nothing. Counting references to their arrays would double their time."""
 
 END = -1
-"""In place of a decision: the writer is full, or the reader's bytes do not settle it."""
+"""In place of a decision: the writer is full, or the reader's bytes do not determine it."""
 EVEN = -1
 """In place of a context: both outcomes are equally likely, and nothing is learnt."""
 
@@ -36,8 +36,8 @@ _SPARE = 12
 
 # A coder's state begins with these registers. Each context's probability of a 0, and its count of
 # decisions, follow. `_LOW` is the interval's start for a writer, and for a reader the offset of the
-# stream from it, which bytes that are missing could raise by up to `_DOUBT`.
-_WRITING, _PLAIN, _POSITION, _LOW, _RANGE, _DOUBT, _CONTEXTS = range(7)
+# stream from it, which bytes that are missing could raise by up to `_UNKNOWN`.
+_WRITING, _PLAIN, _POSITION, _LOW, _RANGE, _UNKNOWN, _CONTEXTS = range(7)
 
 
 class Coder(NamedTuple):
@@ -71,7 +71,7 @@ def finish(coder: Coder) -> bytes:
 
 
 def forget(coder: Coder, count: int) -> None:
-    """Trust each context as if it had seen at most `count` decisions, so that it adapts anew."""
+    """Cap each context's count of decisions at `count`, so that it adapts quickly again."""
     counts = coder.state[_CONTEXTS + 1 :: 2]
     np.minimum(counts, count, out=counts)
 
@@ -109,11 +109,11 @@ def _write(state: NDArray[np.int64], data: NDArray[np.uint8], zero: int, bit: in
     split = span * zero >> 22
     low, span = (low + split, span - split) if bit else (low, split)
     if low >> 32:
-        low, place = low & 0xFFFFFFFF, position - 1
-        while data[place] == 0xFF:
-            data[place] = 0
-            place -= 1
-        data[place] += 1
+        low, earlier = low & 0xFFFFFFFF, position - 1
+        while data[earlier] == 0xFF:
+            data[earlier] = 0
+            earlier -= 1
+        data[earlier] += 1
     while span <= 1 << 24:
         data[position] = low >> 24
         position, low, span = position + 1, low << 8 & 0xFFFFFFFF, span << 8
@@ -123,20 +123,20 @@ def _write(state: NDArray[np.int64], data: NDArray[np.uint8], zero: int, bit: in
 
 @compiled
 def _read(state: NDArray[np.int64], data: NDArray[np.uint8], zero: int) -> int:
-    low, span, doubt = state[_LOW], state[_RANGE], state[_DOUBT]
+    low, span, unknown = state[_LOW], state[_RANGE], state[_UNKNOWN]
     while span <= 1 << 24:
-        low, span, doubt = low << 8, span << 8, doubt << 8
+        low, span, unknown = low << 8, span << 8, unknown << 8
         if state[_POSITION] < len(data):
             low += data[state[_POSITION]]
             state[_POSITION] += 1
         else:
-            doubt += 0xFF
+            unknown += 0xFF
     split = span * zero >> 22
     if low >= split:
         bit, low, span = 1, low - split, span - split
-    elif low + doubt < split:
+    elif low + unknown < split:
         bit, span = 0, split
     else:
         bit = END
-    state[_LOW], state[_RANGE], state[_DOUBT] = low, span, doubt
+    state[_LOW], state[_RANGE], state[_UNKNOWN] = low, span, unknown
     return bit

@@ -25,11 +25,11 @@ class WaveletCodec(Codec):
 
     @abstractmethod
     def coefficients(self, coded: Coded, layout: Layout) -> tuple[Pyramid, Array]:
-        """What the decoder takes each coefficient to be."""
+        """The decoder's reconstruction of each coefficient."""
 
     @abstractmethod
     def intervals(self, coded: Coded, layout: Layout) -> Intervals:
-        """What the decoder knows for certain about each coefficient."""
+        """The quantisation interval of each coefficient."""
 
     def pixels(self, planes: Array, coded: Coded, layout: Layout) -> Pixels:
         """The picture, from the inverse transform of the coefficients."""

@@ -13,20 +13,13 @@ from typing import Literal
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from jicd.baselines.wavelet import quantiser
 from jicd.baselines.wavelet.allocation import Allocation
 from jicd.baselines.wavelet.base import Intervals, WaveletCodec
-from jicd.baselines.wavelet.chains import MODELS, Chain, Source
+from jicd.baselines.wavelet.chains import MODELS, Chain, NoisySubband
 from jicd.baselines.wavelet.noise_level import check_sigma, sigma_from_quiet_areas
 from jicd.baselines.wavelet.planes import to_planes
-from jicd.baselines.wavelet.quantiser import (
-    CODES_PER_OCTAVE,
-    Quantised,
-    Subband,
-    code_of,
-    quantise,
-    step_of,
-    subbands_of,
-)
+from jicd.baselines.wavelet.quantiser import CODES_PER_OCTAVE, Quantised, Subband, code_of, step_of
 from jicd.baselines.wavelet.transform import MAX_LEVELS, Array, Band, Pyramid
 from jicd.core.codec import Coded, Layout, Target
 from jicd.core.pixels import Pixels
@@ -71,10 +64,10 @@ class BandPlan:
     def __init__(self, band: Band, values: Array, sigma: float, settings: CarlavanSettings):
         self.band = band
         self.mean = float(np.float32(values.mean())) if band.orientation == "LL" else 0.0
-        self.source = Source(values - self.mean, sigma**2 * band.noise_gain)
-        self.model = MODELS[settings.allocation](self.source, settings.chain)
-        self.has_signal = self.source.signal > _NEGLIGIBLE
-        self._coarsest = code_of(2.001 * np.abs(self.source.values).max())
+        self.noisy = NoisySubband(values - self.mean, sigma**2 * band.noise_gain)
+        self.model = MODELS[settings.allocation](self.noisy, settings.chain)
+        self.has_signal = self.noisy.signal > _NEGLIGIBLE
+        self._coarsest = code_of(2.001 * np.abs(self.noisy.values).max())
 
     def curves(self) -> tuple[Array, Array]:
         """The bits and the cost of each option, for the whole band."""
@@ -82,20 +75,15 @@ class BandPlan:
             return np.zeros(1), np.zeros(1)
         options = np.arange(_OCTAVES * CODES_PER_OCTAVE + 1)
         steps, knots = step_of(self._coarsest - options), slice(None, None, _KNOT_CODES)
-        points = [self.model.rate(steps[knots]), self.band.weight * self.model.cost(steps[knots])]
-        curves = PchipInterpolator(-np.log(steps[knots]), points, axis=1)(-np.log(steps))
-        return self.source.values.size * curves[0], self.source.values.size * curves[1]
+        values = [self.model.rate(steps[knots]), self.band.weight * self.model.cost(steps[knots])]
+        curves = PchipInterpolator(-np.log(steps[knots]), values, axis=1)(-np.log(steps))
+        return self.noisy.values.size * curves[0], self.noisy.values.size * curves[1]
 
     def quantised(self, option: int) -> Subband:
         step = step_of(self._coarsest - option)[None]
         gain = self.model.gain(step)[0] if self.has_signal else 0.0
-        indices = quantise(self.source.values, step[0])
+        indices = quantiser.quantise(self.noisy.values, step[0])
         return Subband(indices, self._coarsest - option, gain, self.mean)
-
-    def squared_error(self, step: float) -> float:
-        """What the model expects this band to add to the picture's sum of squared errors."""
-        distortion = self.model.distortion(np.array([step]))[0] if self.has_signal else 0.0
-        return float(self.band.weight * self.source.values.size * distortion)
 
 
 class Plan:
@@ -110,7 +98,7 @@ class Plan:
             sigmas = np.full(layout.channels, settings.sigma)
         self.bands = [
             BandPlan(band, band.of(coefficients[plane]), sigmas[plane], settings)
-            for band, plane in subbands_of(self.pyramid, layout.channels)
+            for band, plane in quantiser.subbands_of(self.pyramid, layout.channels)
         ]
         self.allocation = Allocation.of(*zip(*(band.curves() for band in self.bands), strict=True))
 
@@ -135,22 +123,10 @@ class Plan:
         def attempt(setting: int) -> bytes:
             return coded(tuple(allocation.choices(bits_at(setting)).tolist()))
 
-        start, top = (
-            math.ceil(_DOUBLING * math.log2(b + 1)) for b in (guess, allocation.bits.sum())
-        )
+        start = math.ceil(_DOUBLING * math.log2(guess + 1))
+        top = math.ceil(_DOUBLING * math.log2(allocation.bits.sum() + 1))
         setting, payload = meet_size(attempt, size, 0, top, min(start, top), _DOUBLING, _SLACK)
         return bits_at(setting), payload
-
-    def modelled_distortion(self, quantised: Quantised) -> float:
-        """The mean squared error against the clean picture that the model expects."""
-        pairs = zip(self.bands, quantised.subbands, strict=True)
-        total = sum(band.squared_error(subband.step) for band, subband in pairs)
-        return total / sum(band.source.values.size for band in self.bands)
-
-    def dithers(self, quantised: Quantised) -> bool:
-        """Whether the paper's condition holds in every band that has signal."""
-        pairs = zip(self.bands, quantised.subbands, strict=True)
-        return all(band.source.dithers(subband.step) for band, subband in pairs if band.has_signal)
 
 
 class Carlavan(WaveletCodec):

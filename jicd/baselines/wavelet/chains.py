@@ -12,7 +12,6 @@ Below, `steps` always holds values of δ. On board, λ is Wiener's (eq. 4.66 and
 """
 
 import functools
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Literal
@@ -26,7 +25,7 @@ Chain = Literal["ground", "board", "hybrid"]
 
 
 @dataclass(frozen=True)
-class Source:
+class NoisySubband:
     """A noisy subband, centred."""
 
     values: Array
@@ -43,16 +42,12 @@ class Source:
         """1/(1 + λ) at λ = noise/signal."""
         return self.signal / (self.signal + self.noise)
 
-    def dithers(self, step: float) -> bool:
-        """Whether the noise dithers the quantiser (eq. 4.12, 4.51 and 4.79)."""
-        return math.sqrt(self.noise) > step / 2
-
 
 @dataclass(frozen=True)
-class Model(ABC):
+class DistortionModel(ABC):
     """One way to choose the parameters of a subband that holds some signal."""
 
-    source: Source
+    noisy: NoisySubband
     chain: Chain
 
     @abstractmethod
@@ -61,27 +56,27 @@ class Model(ABC):
 
     def rate(self, steps: Array) -> Array:
         """In bits for each coefficient."""
-        return GeneralisedGaussian.fit(self.source.values).entropy(steps)
+        return GeneralisedGaussian.fit(self.noisy.values).entropy(steps)
 
     def distortion(self, steps: Array) -> Array:
         """E(x − gain·Q(y))², if the noise dithers the quantiser (eq. 4.16, 4.55 and 4.83)."""
-        gain, source = self.gain(steps), self.source
-        return (1 - gain) ** 2 * source.signal + gain**2 * (source.noise + steps**2 / 12)
+        gain, noisy = self.gain(steps), self.noisy
+        return (1 - gain) ** 2 * noisy.signal + gain**2 * (noisy.noise + steps**2 / 12)
 
     def cost(self, steps: Array) -> Array:
         """What the choice of step minimises."""
         return self.distortion(steps)
 
 
-class Joint(Model):
+class Joint(DistortionModel):
     """The paper's. With the factor (1 + μ)² that eq. 4.93 lacks, hybrid is the same as ground."""
 
     def gain(self, steps: Array) -> Array:
         """Eq. 4.36; eq. 4.66; or eq. 4.91 with 4.92."""
-        source = self.source
+        noisy = self.noisy
         if self.chain == "board":
-            return np.full_like(steps, source.wiener)
-        return source.signal / (source.signal + source.noise + steps**2 / 12)
+            return np.full_like(steps, noisy.wiener)
+        return noisy.signal / (noisy.signal + noisy.noise + steps**2 / 12)
 
 
 class Disjoint(Joint):
@@ -90,19 +85,19 @@ class Disjoint(Joint):
     def gain(self, steps: Array) -> Array:
         if self.chain == "hybrid":
             return super().gain(steps)
-        return np.full_like(steps, self.source.wiener)
+        return np.full_like(steps, self.noisy.wiener)
 
     def cost(self, steps: Array) -> Array:
-        seen = 1 if self.chain == "ground" else self.source.wiener
-        return seen**2 * GeneralisedGaussian.fit(self.source.values).coding_error(steps)
+        seen = 1 if self.chain == "ground" else self.noisy.wiener
+        return seen**2 * GeneralisedGaussian.fit(self.noisy.values).coding_error(steps)
 
 
-class AllRate(Model):
+class AllRate(DistortionModel):
     """Ours: the expectations are taken over the quantiser's true bins, so no dither is assumed."""
 
     @functools.cached_property
     def density(self) -> GaussianMixture:
-        return GaussianMixture.fit(self.source.values)
+        return GaussianMixture.fit(self.noisy.values)
 
     def rate(self, steps: Array) -> Array:
         return self.density.entropy(steps)
@@ -110,15 +105,15 @@ class AllRate(Model):
     def gain(self, steps: Array) -> Array:
         """The least-squares gain, within λ ≥ 0 and μ ≥ 0."""
         if self.chain == "board":
-            return np.full_like(steps, self.source.wiener)
-        cross, power = self.density.quantised_moments(steps, self.source.noise)
+            return np.full_like(steps, self.noisy.wiener)
+        cross, power = self.density.quantised_moments(steps, self.noisy.noise)
         best = np.divide(cross, power, out=np.zeros_like(cross), where=power > 0)
-        return best.clip(0, 1 if self.chain == "ground" else self.source.wiener)
+        return best.clip(0, 1 if self.chain == "ground" else self.noisy.wiener)
 
     def distortion(self, steps: Array) -> Array:
-        cross, power = self.density.quantised_moments(steps, self.source.noise)
+        cross, power = self.density.quantised_moments(steps, self.noisy.noise)
         gain = self.gain(steps)
-        return self.source.signal - 2 * gain * cross + gain**2 * power
+        return self.noisy.signal - 2 * gain * cross + gain**2 * power
 
 
-MODELS: dict[str, type[Model]] = {"joint": Joint, "disjoint": Disjoint, "all-rate": AllRate}
+MODELS = {"joint": Joint, "disjoint": Disjoint, "all-rate": AllRate}

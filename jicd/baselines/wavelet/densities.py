@@ -78,27 +78,27 @@ class GaussianMixture(Density):
 
     @classmethod
     def fit(cls, values: Array) -> "GaussianMixture":
-        """The likeliest weights on a ladder of variances, given a histogram of the magnitudes.
+        """The likeliest weights on a grid of variances, given a histogram of the magnitudes.
 
         They come from reweighted least squares, with two heavy rows for the mass and the variance.
         """
         magnitudes, variance = np.sort(np.abs(values), axis=None), float(np.mean(values**2))
         deviation, largest = math.sqrt(variance), magnitudes[-1]
         lowest = math.log2(max(magnitudes[len(magnitudes) // 8] / deviation, 2**-12))
-        rungs = np.arange(min(math.floor(4 * lowest), 0), 4 * math.log2(largest / deviation) + 1)
-        ladder = deviation * 2 ** (rungs / 4)
-        edges = np.concatenate([[0], np.geomspace(ladder[0], 1.01 * largest, 48), [np.inf]])
+        powers = np.arange(min(math.floor(4 * lowest), 0), 4 * math.log2(largest / deviation) + 1)
+        scales = deviation * 2 ** (powers / 4)
+        edges = np.concatenate([[0], np.geomspace(scales[0], 1.01 * largest, 48), [np.inf]])
         counts = np.diff(np.searchsorted(magnitudes, edges))
-        expected = values.size * np.diff(special.erf(np.outer(edges, 0.5**0.5 / ladder)), axis=0)
+        expected = values.size * np.diff(special.erf(np.outer(edges, 0.5**0.5 / scales)), axis=0)
 
-        system = np.vstack([expected, np.ones(len(ladder)), ladder**2 / variance])
+        system = np.vstack([expected, np.ones(len(scales)), scales**2 / variance])
         goal, fitted = np.append(counts, [1, 1]), counts + 1.0
         for _ in range(4):
-            trust = np.append(1 / np.sqrt(fitted + 0.1), [1e4, 1e4])
-            weights, _ = optimize.nnls(system * trust[:, None], goal * trust, maxiter=10_000)
+            emphasis = np.append(1 / np.sqrt(fitted + 0.1), [1e4, 1e4])
+            weights, _ = optimize.nnls(system * emphasis[:, None], goal * emphasis, maxiter=10_000)
             fitted = (fitted + expected @ weights) / 2
         used = weights > 0
-        return cls(weights[used] / weights.sum(), ladder[used] ** 2)
+        return cls(weights[used] / weights.sum(), scales[used] ** 2)
 
     def beyond(self, threshold: Array) -> Array:
         tails = special.erfc(threshold[..., None] / np.sqrt(2 * self.variances))
@@ -116,10 +116,8 @@ class GaussianMixture(Density):
         power = ratios**2 * (special.erfc(edges / math.sqrt(2)) @ (2 * _NEAR - 1))
         fine = ratios < 0.75  # Where the sums need more terms, they equal these limits to 10⁻¹⁴.
         slope, power = np.where(fine, 1, slope), np.where(fine, 1 + ratios**2 / 12, power)
-        return (
-            slope @ (self.weights * self.signals(noise)),
-            power @ (self.weights * self.variances),
-        )
+        cross = slope @ (self.weights * self.signals(noise))
+        return cross, power @ (self.weights * self.variances)
 
     def signals(self, noise: float) -> Array:
         """Each Gaussian's variance less its noise, which is `noise` on average.

@@ -27,8 +27,8 @@ _CLASSES = 14
 _LENGTHS = 8
 _SIGNS = 2 * _CLASSES * _LENGTHS
 _CONTEXTS = _SIGNS + 9
-_TRUST = 24
-"""How many decisions' worth of what a context has learnt passes from one array to the next."""
+_CARRIED_COUNT = 24
+"""A context's count of decisions is capped at this between arrays, so that it adapts again."""
 _ROOM = 16
 """Bytes for each value, and each context: over twice what the longest run of decisions takes."""
 _MARGIN = 2
@@ -40,7 +40,7 @@ def encode(arrays: Sequence[NDArray[np.integer]]) -> bytes:
     for array in arrays:
         if max(int(array.max()), -int(array.min())) >> MAX_BITS:
             raise ValueError(f"magnitudes must be under 2^{MAX_BITS}")
-        arithmetic.forget(coder, _TRUST)
+        arithmetic.forget(coder, _CARRIED_COUNT)
         _code_array(coder, np.pad(array.astype(np.int32), _MARGIN))
     return arithmetic.finish(coder)
 
@@ -49,7 +49,7 @@ def decode(data: bytes, shapes: Sequence[tuple[int, int]]) -> list[Integers]:
     coder, arrays = arithmetic.reader(data, _CONTEXTS), []
     for height, width in shapes:
         padded = np.zeros((height + 2 * _MARGIN, width + 2 * _MARGIN), np.int32)
-        arithmetic.forget(coder, _TRUST)
+        arithmetic.forget(coder, _CARRIED_COUNT)
         if not _code_array(coder, padded):
             raise JicdError("its coded coefficients are damaged.")
         arrays.append(padded[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN])
@@ -89,9 +89,8 @@ def _code_magnitude(coder: Coder, activity: int, magnitude: int) -> int:
 
     length = 0
     while True:
-        longer = code(
-            coder, first + min(length, _LENGTHS - 1), int(magnitude >> shift + length > 0)
-        )
+        context = first + min(length, _LENGTHS - 1)
+        longer = code(coder, context, int(magnitude >> shift + length > 0))
         if longer == 0:
             break
         length += 1
@@ -99,10 +98,10 @@ def _code_magnitude(coder: Coder, activity: int, magnitude: int) -> int:
             return END
 
     value = min(length, 1)
-    for place in range(shift + max(length - 1, 0) - 1, -1, -1):
-        leading = value == 1 and place >= shift
+    for position in range(shift + max(length - 1, 0) - 1, -1, -1):
+        leading = value == 1 and position >= shift
         context = first + _LENGTHS + min(length, _LENGTHS - 1) if leading else EVEN
-        bit = code(coder, context, magnitude >> place & 1)
+        bit = code(coder, context, magnitude >> position & 1)
         if bit == END:
             return END
         value = 2 * value + bit

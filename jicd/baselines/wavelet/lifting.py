@@ -20,10 +20,10 @@ _compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 @_compiled
 def split(plane: Array, height: int, width: int, dual: bool) -> None:
     """Analyse the top left of `plane` in place. With `dual`, this is the adjoint of `merge`."""
-    room = np.empty(height * width)
+    scratch = np.empty(height * width)
     if width > 1:
         half = (width + 1) // 2
-        even, odd = room[:half], room[half:width]
+        even, odd = scratch[:half], scratch[half:width]
         for y in range(height):
             row = plane[y]
             for x in range(half):
@@ -31,12 +31,12 @@ def split(plane: Array, height: int, width: int, dual: bool) -> None:
             for x in range(width - half):
                 odd[x] = row[2 * x + 1]
             _analyse(even, odd, 1, width, dual)
-            _copy(row, room[:width])
+            _copy(row, scratch[:width])
     if height > 1:
-        half, rows = (height + 1) // 2, room.reshape(height, width)
+        half, rows = (height + 1) // 2, scratch.reshape(height, width)
         for y in range(height):
             _copy(rows[y // 2 + y % 2 * half], plane[y, :width])
-        _analyse(room[: half * width], room[half * width :], width, height, dual)
+        _analyse(scratch[: half * width], scratch[half * width :], width, height, dual)
         for y in range(height):
             _copy(plane[y], rows[y])
 
@@ -44,20 +44,20 @@ def split(plane: Array, height: int, width: int, dual: bool) -> None:
 @_compiled
 def merge(plane: Array, height: int, width: int, dual: bool) -> None:
     """Undo `split`. With `dual`, this is the adjoint of `split`."""
-    room = np.empty(height * width)
+    scratch = np.empty(height * width)
     if height > 1:
-        half, rows = (height + 1) // 2, room.reshape(height, width)
+        half, rows = (height + 1) // 2, scratch.reshape(height, width)
         for y in range(height):
             _copy(rows[y], plane[y, :width])
-        _synthesise(room[: half * width], room[half * width :], width, height, dual)
+        _synthesise(scratch[: half * width], scratch[half * width :], width, height, dual)
         for y in range(height):
             _copy(plane[y], rows[y // 2 + y % 2 * half])
     if width > 1:
         half = (width + 1) // 2
-        even, odd = room[:half], room[half:width]
+        even, odd = scratch[:half], scratch[half:width]
         for y in range(height):
             row = plane[y]
-            _copy(room, row[:width])
+            _copy(scratch, row[:width])
             _synthesise(even, odd, 1, width, dual)
             for x in range(half):
                 row[2 * x] = even[x]
@@ -93,33 +93,33 @@ def _lift(even: Array, odd: Array, run: int, factor: float, update: bool) -> Non
     """Add to each odd sample its two neighbours, or with `update` to each even one."""
     target, source, start = (even, odd, run) if update else (odd, even, 0)
     inner, after = target[start : start + len(source) - run], source[run:]
-    for place in range(len(inner)):
-        inner[place] += factor * (source[place] + after[place])
-    for place in range(start):
-        target[place] += 2 * factor * source[place]
-    for place in range(len(target) - start - len(inner)):
-        target[start + len(inner) + place] += 2 * factor * source[len(source) - run + place]
+    for i in range(len(inner)):
+        inner[i] += factor * (source[i] + after[i])
+    for i in range(start):
+        target[i] += 2 * factor * source[i]
+    for i in range(len(target) - start - len(inner)):
+        target[start + len(inner) + i] += 2 * factor * source[len(source) - run + i]
 
 
 @_compiled
 def _weigh_ends(even: Array, odd: Array, run: int, length: int, weight: float) -> None:
     """Mirroring repeats every sample but the two at the ends, which an adjoint must allow for."""
     last = even if length % 2 else odd
-    for place in range(run):
-        even[place] *= weight
-        last[len(last) - run + place] *= weight
+    for i in range(run):
+        even[i] *= weight
+        last[len(last) - run + i] *= weight
 
 
 @_compiled
 def _scale(up: Array, down: Array) -> None:
-    for place in range(len(up)):
-        up[place] *= _SCALE
-    for place in range(len(down)):
-        down[place] /= _SCALE
+    for i in range(len(up)):
+        up[i] *= _SCALE
+    for i in range(len(down)):
+        down[i] /= _SCALE
 
 
 @_compiled
 def _copy(target: Array, source: Array) -> None:
     """Several times as fast as numba's assignment to a slice."""
-    for place in range(len(source)):
-        target[place] = source[place]
+    for i in range(len(source)):
+        target[i] = source[i]

@@ -11,13 +11,17 @@ from numpy.typing import NDArray
 from jicd.baselines.wavelet.arithmetic import END, Coder, code, compiled
 from jicd.baselines.wavelet.trees import FINER, HEIGHT, NONE, ORIENTATION, START, WIDTH, Forest
 
+Bytes = NDArray[np.uint8]
+Integers = NDArray[np.int32]
+Longs = NDArray[np.int64]
+
 D, L = 0, 1
 """The paper's sets of type A and B: a node's descendants, and those without its children."""
 
 _CLASS_OF = np.searchsorted([1, 2, 3, 5, 7, 10, 15, 24], range(25), "right")
 """By a sum of magnitudes, in thresholds."""
 _CLASSES = 9
-_RETEST, _AFTER_A_FIND, _LAST_CHANCE, _FIRST_CHILD = np.arange(4)
+_RETEST, _AFTER_SIBLING, _LAST_CHILD, _FIRST_CHILD = np.arange(4)
 """Why a coefficient is tested. Later children follow `_FIRST_CHILD`, up to the fourth."""
 _SIGNS = 2 * 7 * _CLASSES
 _REFINEMENTS = _SIGNS + 4 * 9
@@ -26,28 +30,28 @@ _L_SETS = _D_SETS + 2 * 4 * 3 * 5
 CONTEXTS = _L_SETS + _CLASSES * 5
 
 
-class Knowledge(NamedTuple):
-    """What the decisions so far have said about each node."""
+class NodeState(NamedTuple):
+    """What the decisions so far determine of each node."""
 
-    known: NDArray[np.int32]
+    known: Integers
     """The sign, and the leading bits of the magnitude."""
-    unknown_bits: NDArray[np.uint8]
+    unknown_bits: Bytes
     """How many bits of the magnitude follow those."""
-    set_bits: NDArray[np.uint8]
+    set_bits: Bytes
     """Shaped (2, nodes): no magnitude in D, or in L, has more bits than this."""
-    split: NDArray[np.uint8]
+    split: Bytes
     """Shaped (2, nodes): whether D, or L, has been found significant."""
 
 
 def code_planes(
-    coder: Coder, forest: Forest, planes: int, values: NDArray[np.int32] | None = None
-) -> Knowledge:
+    coder: Coder, forest: Forest, planes: int, values: Integers | None = None
+) -> NodeState:
     """Write the lowest `planes` bit planes of `values`, or read them, until the coder ends."""
     if values is None:
         values, maxima = np.zeros(forest.size, np.int32), np.zeros((2, forest.size), np.int32)
     else:
         maxima = forest.set_maxima(values)
-    knowledge = Knowledge(
+    state = NodeState(
         np.zeros(forest.size, np.int32),
         np.full(forest.size, planes, np.uint8),
         np.full((2, forest.size), planes, np.uint8),
@@ -60,27 +64,27 @@ def code_planes(
     lis = np.empty(2 * sum(forest.view(rows, row).size for row, _ in forest.families()), np.int64)
     lip[: len(roots)], lis[: len(parents)] = roots, 2 * parents + D
     lists = lip, len(roots), lis, len(parents), lsp
-    _passes(coder, forest.table, rows, values, maxima, knowledge, planes, *lists)
-    return knowledge
+    _passes(coder, forest.table, rows, values, maxima, state, planes, *lists)
+    return state
 
 
 @compiled
 def _passes(
     coder: Coder,
-    table: NDArray[np.int64],
-    rows: NDArray[np.uint8],
-    values: NDArray[np.int32],
-    maxima: NDArray[np.int32],
-    knowledge: Knowledge,
+    table: Longs,
+    rows: Bytes,
+    values: Integers,
+    maxima: Integers,
+    state: NodeState,
     planes: int,
-    lip: NDArray[np.int64],
+    lip: Longs,
     lip_length: int,
-    lis: NDArray[np.int64],
+    lis: Longs,
     lis_length: int,
-    lsp: NDArray[np.int64],
+    lsp: Longs,
 ) -> None:
     """The lists hold insignificant pixels, insignificant sets and significant pixels."""
-    known, unknown_bits, set_bits, split = knowledge
+    known, unknown_bits, set_bits, split = state
     lsp_length = 0
     for plane in range(planes - 1, -1, -1):
         older, tested, lip_length = lsp_length, lip_length, 0
@@ -111,15 +115,15 @@ def _passes(
             split[kind, node] = 1
             first, height, width, stride = _children(table, row, node)
             has_l, found = table[finer, FINER] != NONE, False
-            for place in range(height * width):
-                child = first + place // width * stride + place % width
+            for position in range(height * width):
+                child = first + position // width * stride + position % width
                 if kind == L:
                     lis[lis_length], lis_length = 2 * child + D, lis_length + 1
                     continue
-                why = _FIRST_CHILD + min(place, 3)
-                if found or (place == height * width - 1 and not has_l):
-                    why = _AFTER_A_FIND if found else _LAST_CHANCE
-                bit = _test(coder, table, finer, known, child, values[child], plane, why)
+                case = _FIRST_CHILD + min(position, 3)
+                if found or (position == height * width - 1 and not has_l):
+                    case = _AFTER_SIBLING if found else _LAST_CHILD
+                bit = _test(coder, table, finer, known, child, values[child], plane, case)
                 if bit == END:
                     return
                 unknown_bits[child] = plane
@@ -142,7 +146,7 @@ def _passes(
 
 
 @compiled
-def _children(table: NDArray[np.int64], row: int, node: int) -> tuple[int, int, int, int]:
+def _children(table: Longs, row: int, node: int) -> tuple[int, int, int, int]:
     """The first child, how many there are down and across, and the distance between their rows."""
     y, x = divmod(node - table[row, START], table[row, WIDTH] + 1)
     finer = table[row, FINER]
@@ -165,20 +169,20 @@ def _around(nodes: NDArray, node: int, stride: int) -> tuple[int, int, int]:
 @compiled
 def _test(
     coder: Coder,
-    table: NDArray[np.int64],
+    table: Longs,
     row: int,
-    known: NDArray[np.int32],
+    known: Integers,
     node: int,
     value: int,
     plane: int,
-    why: int,
+    case: int,
 ) -> int:
     """Code whether a coefficient is significant, and if it is, its sign."""
     stride, orientation = table[row, WIDTH] + 1, table[row, ORIENTATION]
     beside, upright, corners = _around(known, node, stride)
     along_edges = upright if orientation == 1 else beside if orientation == 2 else 0
     activity = 2 * (beside + upright + along_edges) + corners >> plane
-    context = (2 * why + (table[row, FINER] == NONE)) * _CLASSES + _CLASS_OF[min(activity, 24)]
+    context = (2 * case + (table[row, FINER] == NONE)) * _CLASSES + _CLASS_OF[min(activity, 24)]
     bit = code(coder, context, int(abs(value) >> plane > 0))
     if bit != 1:
         return bit
@@ -193,13 +197,7 @@ def _test(
 
 @compiled
 def _set_context(
-    table: NDArray[np.int64],
-    row: int,
-    known: NDArray[np.int32],
-    split: NDArray[np.uint8],
-    node: int,
-    kind: int,
-    plane: int,
+    table: Longs, row: int, known: Integers, split: Bytes, node: int, kind: int, plane: int
 ) -> int:
     """From how many such sets around are significant, and the magnitudes just above the set."""
     beside, upright, corners = _around(split[kind], node, table[row, WIDTH] + 1)

@@ -83,9 +83,8 @@ class Quantised:
 
     def _assemble(self, parts: list[Array]) -> Array:
         coefficients = np.empty((self.channels, self.pyramid.height, self.pyramid.width))
-        for (band, plane), part in zip(
-            subbands_of(self.pyramid, self.channels), parts, strict=True
-        ):
+        order = subbands_of(self.pyramid, self.channels)
+        for (band, plane), part in zip(order, parts, strict=True):
             band.of(coefficients[plane])[:] = part
         return coefficients
 

@@ -81,9 +81,7 @@ class LogSpeckle:
 
 def fit(statistic: Callable[[LogSpeckle], float], value: float, peak: int) -> LogSpeckle:
     """The speckle at which `statistic`, which falls as the looks grow, has this value."""
-    looks = _solve(
-        lambda looks: value - statistic(LogSpeckle(looks, peak)), FEWEST_LOOKS, MOST_LOOKS
-    )
+    looks = _solve(lambda n: value - statistic(LogSpeckle(n, peak)), FEWEST_LOOKS, MOST_LOOKS)
     return LogSpeckle(looks, peak)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from jicd.baselines.wavelet import arithmetic
 from jicd.baselines.wavelet.base import Intervals, WaveletCodec
-from jicd.baselines.wavelet.partitioning import CONTEXTS, D, Knowledge, L, code_planes
+from jicd.baselines.wavelet.partitioning import CONTEXTS, D, L, NodeState, code_planes
 from jicd.baselines.wavelet.planes import to_planes
 from jicd.baselines.wavelet.transform import Array, Band, Pyramid
 from jicd.baselines.wavelet.trees import Forest
@@ -53,9 +53,9 @@ class Spiht(WaveletCodec):
         return bytes([planes | _PLAIN * plain]) + arithmetic.finish(coder)
 
     def coefficients(self, coded: Coded, layout: Layout) -> tuple[Pyramid, Array]:
-        forest, knowledge = _read(coded.payload, layout)
-        nodes = np.flatnonzero(knowledge.known)
-        known, width = knowledge.known[nodes], _widths(knowledge.unknown_bits[nodes])
+        forest, state = _read(coded.payload, layout)
+        nodes = np.flatnonzero(state.known)
+        known, width = state.known[nodes], _widths(state.unknown_bits[nodes])
         offset = np.where(np.abs(known) == width, _FIRST_OFFSET, _LATER_OFFSET)
         values = np.zeros(forest.size)
         values[nodes] = known + np.sign(known) * offset * width
@@ -87,7 +87,7 @@ def _widths(bits: NDArray[np.uint8]) -> NDArray[np.int64]:
     return 1 << bits.astype(np.int64)
 
 
-def _read(stream: bytes, layout: Layout) -> tuple[Forest, Knowledge]:
+def _read(stream: bytes, layout: Layout) -> tuple[Forest, NodeState]:
     first = stream[0] if stream else _MAX_PLANES
     if (planes := first & ~_PLAIN) > _MAX_PLANES:
         raise JicdError(f"its SPIHT stream is damaged: it claims {planes} bit planes.")

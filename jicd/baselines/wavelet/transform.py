@@ -30,7 +30,7 @@ _ANALYSIS_LOW = (0.852698679009, 0.377402855613, -0.110624404418, -0.02384946502
 
 @dataclass(frozen=True)
 class Band:
-    """A subband, and its place among the coefficients."""
+    """A subband, and its position among the coefficients."""
 
     orientation: str
     """LL, HL, LH or HH: the filter along the rows, then the one down the columns."""
@@ -113,21 +113,19 @@ def _halved(length: int, times: int) -> int:
 
 
 def _along(length: int, level: int, kind: str) -> tuple[range, tuple[float, float]]:
-    """A band's places along one axis, and the energies of its synthesis and analysis functions."""
+    """A band's range on one axis, and the energies of its synthesis and analysis functions."""
     if kind == "H":
-        places = range(_halved(length, level), _halved(length, level - 1))
+        positions = range(_halved(length, level), _halved(length, level - 1))
     else:
-        places, level = range(_halved(length, level)), min(level, (length - 1).bit_length())
-    return places, (
-        _energy(_SYNTHESIS_LOW, _ANALYSIS_LOW, level, kind),
-        _energy(_ANALYSIS_LOW, _SYNTHESIS_LOW, level, kind),
-    )
+        positions, level = range(_halved(length, level)), min(level, (length - 1).bit_length())
+    synthesis = _energy(_SYNTHESIS_LOW, _ANALYSIS_LOW, level, kind)
+    return positions, (synthesis, _energy(_ANALYSIS_LOW, _SYNTHESIS_LOW, level, kind))
 
 
 @functools.cache
 def _energy(low: tuple[float, ...], dual: tuple[float, ...], level: int, kind: str) -> float:
     """Of a basis function away from the borders (Usevitch 1996), rounded to be portable."""
-    high = tuple(tap * (-1) ** place for place, tap in enumerate(dual))
+    high = tuple(tap * (-1) ** position for position, tap in enumerate(dual))
     function = np.ones(1)
     for stage in range(level):
         taps = high if stage == 0 and kind == "H" else low

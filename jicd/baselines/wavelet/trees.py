@@ -1,8 +1,8 @@
 """SPIHT's spatial orientation trees, for a picture of any size.
 
-A coefficient's children are the 2×2 at its place in the next finer band of its orientation. Those
-of a band's last row and column take whatever is left there: from 1 to 3 each way. A band with no
-coarser one is a band of roots.
+A coefficient's children are the 2×2 at its position in the next finer band of its orientation.
+Those of a band's last row and column take whatever is left there: from 1 to 3 each way. A band with
+no coarser one is a band of roots.
 """
 
 from collections.abc import Iterator

@@ -35,6 +35,5 @@ def decode(payload: bytes, base: Pixels | None, layout: Layout) -> Pixels:
 
 
 def _sha256(colour: Pixels) -> str:
-    return hashlib.sha256(
-        colour.astype(colour.dtype.newbyteorder("<"), copy=False).data
-    ).hexdigest()
+    little_endian = colour.astype(colour.dtype.newbyteorder("<"), copy=False)
+    return hashlib.sha256(little_endian.data).hexdigest()

@@ -57,10 +57,8 @@ def _dot(_: Any, first: Any, second: Any, count: Any) -> Any:
             items = builder.load(builder.bitcast(data, vector.as_pointer()), align=1)
             return builder.sext(items, wide)
 
-        name, kind = (
-            f"llvm.vector.reduce.add.v{wide.count}i64",
-            ir.FunctionType(wide.element, [wide]),
-        )
+        name = f"llvm.vector.reduce.add.v{wide.count}i64"
+        kind = ir.FunctionType(wide.element, [wide])
         products = builder.mul(*map(load, signature.args[:2], arguments[:2]))
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [products])
 

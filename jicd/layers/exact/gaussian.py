@@ -7,23 +7,22 @@ import numpy as np
 from jicd.entropy.compiled import Array, compiled
 from jicd.layers.exact.fixed_point import clamp
 
-CERTAIN = 1 << 24
+UNITY = 1 << 24
 SIGMA = 1 << 13
 """One standard deviation, in the unit of z. The tables have 32 steps to it, and span ±6."""
 _STEPS = 6 * 32
 
 
 def _tables() -> tuple[Array, Array]:
-    """Φ(z) and z·φ(z) at each step and one beyond, in parts of `CERTAIN`."""
+    """Φ(z) and z·φ(z) at each step and one beyond, in parts of `UNITY`."""
     half = [1 << 60]
     for k in range(1, _STEPS):
         half.append(half[-1] * (2048 - k) // (2048 + k))
     masses = [0, *half[::-1], *half, 0]
     total = sum(masses)
-    cumulative = [CERTAIN * mass // total for mass in accumulate(masses)]
-    slopes = [
-        CERTAIN * k * (a + b) // (2 * total) for k, (a, b) in enumerate(pairwise(masses), -_STEPS)
-    ]
+    cumulative = [UNITY * mass // total for mass in accumulate(masses)]
+    steps = enumerate(pairwise(masses), -_STEPS)
+    slopes = [UNITY * k * (a + b) // (2 * total) for k, (a, b) in steps]
     return np.array(cumulative, np.int32), np.array([*slopes, 0], np.int32)
 
 

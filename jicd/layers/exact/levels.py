@@ -62,9 +62,8 @@ def _histogram(plane: Pixels) -> NDArray[np.int64]:
 
 def tolerance(levels: Levels, max_error: int) -> int:
     """By how many ranks a sample may be off, if its value is to stay within `max_error`."""
-    return bisect.bisect_right(
-        range(1, len(levels)), max_error, key=lambda ranks: (levels[ranks:] - levels[:-ranks]).max()
-    )
+    ranks = range(1, len(levels))
+    return bisect.bisect_right(ranks, max_error, key=lambda n: (levels[n:] - levels[:-n]).max())
 
 
 def nearest_ranks(levels: Levels, dtype: str) -> NDArray[np.int32]:

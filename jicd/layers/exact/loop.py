@@ -9,40 +9,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jicd.entropy import range_coder
-from jicd.entropy.compiled import OPTIONS, Array, Record, compiled
+from jicd.entropy.compiled import OPTIONS, Array, Record, compiled, record_type
 from jicd.errors import JicdError
 from jicd.layers.exact import mixture
 from jicd.layers.exact.fixed_point import ONE, clamp, exp2
-from jicd.layers.exact.mean import MEAN, learn_mean, predict_mean, wake_corrections
-from jicd.layers.exact.repeats import REPEATS, guess, learn_repeats
+from jicd.layers.exact.mean import MEAN, enable_corrections, learn_mean, predict_mean
+from jicd.layers.exact.repeats import REPEATS, find_matches, learn_repeats
 from jicd.layers.exact.scale import SCALE, learn_scale, predict_log_scale, track_scale
 from jicd.layers.exact.taps import anchor, taps
-from jicd.layers.exact.window import CHANNEL, PIXEL, SIZE, copy_upwards, remember, start_row
+from jicd.layers.exact.window import CHANNEL, PIXEL, SIZE, copy_upwards, record, start_row
 
 Ranks = NDArray[np.int32]
 """Shaped (H, W, C), with the channels in coding order."""
 
-APPRENTICESHIP = 16384
-EVERY = 3
-"""After its first pixels, a tile's slow fits learn from one pixel in this many, to save time."""
+WARMUP_PIXELS = 16384
+UPDATE_INTERVAL = 3
+"""After the warm-up, the slow fits are updated at one pixel in this many, to save time."""
 
-_CHANNEL = np.dtype(
-    [
-        ("mean", MEAN),
-        ("scale", SCALE),
-        ("repeats", REPEATS),
-        ("mixture", mixture.MIXTURE),
-        ("top", "i8"),
-        ("tolerance", "i8"),
-    ],
-    align=True,
+_CHANNEL = record_type(
+    ("mean", MEAN),
+    ("scale", SCALE),
+    ("repeats", REPEATS),
+    ("mixture", mixture.MIXTURE),
+    ("top", "i8"),
+    ("tolerance", "i8"),
 )
 # numba renews its cache when this file changes or an argument's type does, and overlooks the
 # modules that it imports. So one type is named after their text.
 _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
-_TILE = np.dtype(
-    [("coder", range_coder.CODER), ("window", "i4", SIZE), (f"sources_{_SOURCES}", "i8")],
-    align=True,
+_STATE = record_type(
+    ("coder", range_coder.CODER), ("window", "i4", SIZE), (f"sources_{_SOURCES}", "i8")
 )
 
 
@@ -73,9 +69,9 @@ class TileCoder:
         channels["mean"]["taps"] = [taps(c, count, self.base is not None) for c in range(count)]
         channels["mean"]["anchor"] = anchor(self.base is not None)
         channels["mixture"]["shapes"] = mixture.FIRST_SHAPE
-        channels["mixture"]["trust"] = mixture.FIRST_TRUST
+        channels["mixture"]["match_weights"] = mixture.FIRST_MATCH_WEIGHTS
         base = ranks[:0] if self.base is None else self.base
-        return _code_tile(np.zeros(1, _TILE), channels, ranks, base, stream, decoding)
+        return _code_tile(np.zeros(1, _STATE), channels, ranks, base, stream, decoding)
 
 
 @numba.njit(cache=True, nogil=True, **OPTIONS)
@@ -91,34 +87,34 @@ def _code_tile(
             break
         start_row(window, base, y, width)
         for c in range(count):
-            wake_corrections(channels[c].mean, y)
+            enable_corrections(channels[c].mean, y)
         for x in range(width):
             pixel, cell = window[x * PIXEL :], y % 8 * 8 + x % 8
-            study = y * width + x < APPRENTICESHIP or (x + y) % EVERY == 0
+            update_weights = y * width + x < WARMUP_PIXELS or (x + y) % UPDATE_INTERVAL == 0
             for c in range(count):
                 model, near = channels[c], pixel[c * CHANNEL :]
-                top, odds = model.top, model.mixture
+                top, pmf = model.top, model.mixture
                 if top == 0:
                     continue
-                situation = guess(model.repeats, near, c, channels[max(c - 1, 0)].repeats.hits)
+                context = find_matches(model.repeats, near, c, channels[max(c - 1, 0)].repeats.hits)
                 mean = predict_mean(model.mean, near, x, cell, top)
                 brightness = clamp(mean // top, 0, ONE)
                 log_scale = predict_log_scale(model.scale, near, c, cell, brightness, model.mean)
-                guesses, scale = model.repeats.guesses, exp2(log_scale)
-                mixture.prepare(odds, mean, log_scale, guesses, situation, top, model.tolerance)
+                matches, scale = model.repeats.matches, exp2(log_scale)
+                mixture.prepare(pmf, mean, log_scale, matches, context, top, model.tolerance)
 
-                symbol, counts = _code_symbol(coder, stream, odds, ranks[y, x, c], scale, decoding)
-                rank = clamp(odds.origin + symbol * odds.step + model.tolerance, 0, top)
+                symbol, counts = _code_symbol(coder, stream, pmf, ranks[y, x, c], scale, decoding)
+                rank = clamp(pmf.origin + symbol * pmf.step + model.tolerance, 0, top)
                 ranks[y, x, c], error = rank, abs(rank * ONE - mean)
 
-                remember(near, rank * ONE, error)
-                unguessed = mixture.learn_trust(odds, symbol, counts)
-                if study:
-                    slope = mixture.learn_shape(odds, symbol, unguessed)
+                record(near, rank * ONE, error)
+                unmatched = mixture.learn_match_weights(pmf, symbol, counts)
+                if update_weights:
+                    slope = mixture.learn_shape(pmf, symbol, unmatched)
                     learn_scale(model.scale, log_scale, slope)
                 track_scale(model.scale, cell, error)
                 learn_repeats(model.repeats, rank)
-                learn_mean(model.mean, near, x, width, cell, scale, study)
+                learn_mean(model.mean, near, x, width, cell, scale, update_weights)
             if y == 0:
                 copy_upwards(pixel)
     if not decoding:
@@ -128,17 +124,17 @@ def _code_tile(
 
 @compiled
 def _code_symbol(
-    coder: Record, stream: Array, odds: Record, rank: int, scale: int, decoding: bool
+    coder: Record, stream: Array, pmf: Record, rank: int, scale: int, decoding: bool
 ) -> tuple[int, int]:
-    """Write the bin of `rank`, or read a bin. Returns it, and how many counts it owns."""
-    total = mixture.total_count(odds)
+    """Write the bin of `rank`, or read a bin. Returns the bin and its frequency."""
+    total = mixture.total_count(pmf)
     if decoding:
         count = range_coder.peek(coder, total)
-        symbol, below, upto = mixture.find_symbol(odds, count, total, scale)
+        symbol, below, upto = mixture.find_symbol(pmf, count, total, scale)
         range_coder.take(coder, stream, below, upto, total)
     else:
-        symbol = (rank - odds.origin) // odds.step
-        below = mixture.count_below(odds, symbol)
-        upto = mixture.count_below(odds, symbol + 1) if symbol + 1 < odds.bins else total
+        symbol = (rank - pmf.origin) // pmf.step
+        below = mixture.count_below(pmf, symbol)
+        upto = mixture.count_below(pmf, symbol + 1) if symbol + 1 < pmf.bins else total
         range_coder.put(coder, stream, below, upto, total)
     return symbol, upto - below

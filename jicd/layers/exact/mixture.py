@@ -1,4 +1,4 @@
-"""The distribution of a sample: Gaussians of several widths, a uniform part, and the guesses.
+"""The distribution of a sample: Gaussians of several widths, a uniform part, and the matches.
 
 A symbol is a bin of 2·tolerance + 1 ranks. The first and last bins take all the mass beyond them,
 as clipping does. The parts' weights are learnt by online expectation-maximisation.
@@ -6,11 +6,11 @@ as clipping does. The parts' weights are learnt by online expectation-maximisati
 
 import numpy as np
 
-from jicd.entropy.compiled import Array, Record, compiled
+from jicd.entropy.compiled import Array, Record, compiled, record_type
 from jicd.layers.exact import gaussian
 from jicd.layers.exact.fixed_point import OCTAVE, ONE, clamp, exp2, log2
-from jicd.layers.exact.gaussian import CERTAIN, SIGMA
-from jicd.layers.exact.repeats import GUESSES, SITUATIONS
+from jicd.layers.exact.gaussian import SIGMA, UNITY
+from jicd.layers.exact.repeats import CONTEXTS, MATCHES
 
 WIDTHS = np.array([-40, 0, 44, 140])
 """The log of each Gaussian's σ over the predicted scale."""
@@ -18,62 +18,53 @@ GAUSSIANS = len(WIDTHS)
 SHAPES = 16
 """Sets of weights: one for each half octave of the scale, from a quarter of a bin upwards."""
 
-MIXTURE = np.dtype(
-    [
-        # Rows of weights, which end with the number of samples that they have learnt from.
-        ("shapes", "i4", (SHAPES, GAUSSIANS + 2)),  # The Gaussians, and the uniform part.
-        ("trust", "i4", (SITUATIONS, GUESSES + 2)),  # The guesses, and all of the above.
-        ("shape", "i8"),
-        ("situation", "i8"),
-        # The sample in hand.
-        ("mean", "i8"),
-        ("origin", "i8"),  # The first rank of the first bin: 0, or less.
-        ("step", "i8"),
-        ("bins", "i8"),
-        ("uniform", "i8"),  # The uniform part's mass in each bin.
-        ("sharpness", "i8", GAUSSIANS),  # 2²⁴·SIGMA / σ.
-        ("guesses", "i8", GUESSES),
-        ("shares", "i8", GUESSES + 1),  # What each part gave to the symbol that came.
-    ],
-    align=True,
+MIXTURE = record_type(
+    # Rows of weights, which end with the number of samples that they have learnt from.
+    ("shapes", "i4", (SHAPES, GAUSSIANS + 2)),  # The Gaussians, and the uniform part.
+    ("match_weights", "i4", (CONTEXTS, MATCHES + 2)),  # The matches, and all of the above.
+    ("shape", "i8"),
+    ("context", "i8"),
+    # The current sample.
+    ("mean", "i8"),
+    ("origin", "i8"),  # The first rank of the first bin: 0, or less.
+    ("step", "i8"),
+    ("bins", "i8"),
+    ("uniform", "i8"),  # The uniform part's mass in each bin.
+    ("inverse_sigma", "i8", GAUSSIANS),  # 2²⁴·SIGMA / σ.
+    ("matches", "i8", MATCHES),
+    ("shares", "i8", MATCHES + 1),  # Each part's mass on the coded symbol.
 )
 
-FIRST_SHAPE = np.array([16, 200, 32, 7, 1, 0]) * (CERTAIN // 256)
-FIRST_TRUST = np.array([2] * GUESSES + [256 - 2 * GUESSES, 0]) * (CERTAIN // 256)
+FIRST_SHAPE = np.array([16, 200, 32, 7, 1, 0]) * (UNITY // 256)
+FIRST_MATCH_WEIGHTS = np.array([2] * MATCHES + [256 - 2 * MATCHES, 0]) * (UNITY // 256)
 LEAST_WEIGHT = 64
-"""Weights are in parts of `CERTAIN`, and counts in parts of 64 times that."""
+"""Weights are in parts of `UNITY`, and counts in parts of 64 times that."""
 MEMORY = 256
 """The weights follow about this many of their latest samples."""
 SHAPE_PRIOR = 32
-TRUST_PRIOR = 2
-"""The first weights count as so many samples."""
+MATCH_PRIOR = 2
+"""The initial weights count as this many samples."""
 
 
 @compiled
 def prepare(
-    model: Record,
-    mean: int,
-    log_scale: int,
-    guesses: Array,
-    situation: int,
-    top: int,
-    tolerance: int,
+    model: Record, mean: int, log_scale: int, matches: Array, context: int, top: int, tolerance: int
 ) -> None:
     """Set the distribution up, with a bin centred on the likeliest rank."""
-    model.mean, model.situation = mean, situation
+    model.mean, model.context = mean, context
     model.step = 2 * tolerance + 1
     in_bins = log_scale - log2(model.step * ONE)
     model.shape = clamp(in_bins // (OCTAVE // 2) + 4, 0, SHAPES - 1)
     for k in range(GAUSSIANS):
-        model.sharpness[k] = exp2(37 * OCTAVE - log_scale - WIDTHS[k])
-    centre, best = (mean + ONE // 2) // ONE, model.trust[situation, GUESSES]
-    for i in range(GUESSES):
-        model.guesses[i] = guesses[i] if 0 <= guesses[i] <= top else -1
-        if model.guesses[i] >= 0 and model.trust[situation, i] > best:
-            centre, best = guesses[i], model.trust[situation, i]
+        model.inverse_sigma[k] = exp2(37 * OCTAVE - log_scale - WIDTHS[k])
+    centre, best = (mean + ONE // 2) // ONE, model.match_weights[context, MATCHES]
+    for i in range(MATCHES):
+        model.matches[i] = matches[i] if 0 <= matches[i] <= top else -1
+        if model.matches[i] >= 0 and model.match_weights[context, i] > best:
+            centre, best = matches[i], model.match_weights[context, i]
     model.origin = -((tolerance - clamp(centre, 0, top)) % model.step)
     model.bins = (top - model.origin) // model.step + 1
-    model.uniform = CERTAIN // model.bins
+    model.uniform = UNITY // model.bins
 
 
 @compiled
@@ -81,32 +72,32 @@ def count_below(model: Record, symbol: int) -> int:
     """The counts of all symbols before this one. Each has at least 1, and they sum to about 2³⁰."""
     if symbol == 0:
         return 0
-    shape, trust = model.shapes[model.shape], model.trust[model.situation]
+    shape, weights = model.shapes[model.shape], model.match_weights[model.context]
     smooth = shape[GAUSSIANS] * model.uniform * symbol
     for k in range(GAUSSIANS):
         smooth += shape[k] * gaussian.below(_z(model, symbol, k))
-    mass, edge = trust[GUESSES] * (smooth >> 18) >> 24, model.origin + symbol * model.step
-    for i in range(GUESSES):
-        mass += (trust[i] << 6) * (0 <= model.guesses[i] < edge)
+    mass, edge = weights[MATCHES] * (smooth >> 18) >> 24, model.origin + symbol * model.step
+    for i in range(MATCHES):
+        mass += (weights[i] << 6) * (0 <= model.matches[i] < edge)
     return mass + symbol
 
 
 @compiled
 def total_count(model: Record) -> int:
     """At least `count_below` of the symbol after the last, and quicker to find."""
-    shape, trust = model.shapes[model.shape], model.trust[model.situation]
+    shape, weights = model.shapes[model.shape], model.match_weights[model.context]
     smooth = 0
     for k in range(GAUSSIANS + 1):
         smooth += shape[k]
-    mass = trust[GUESSES] * (smooth << 6) >> 24
-    for i in range(GUESSES):
-        mass += (trust[i] << 6) * (model.guesses[i] >= 0)
+    mass = weights[MATCHES] * (smooth << 6) >> 24
+    for i in range(MATCHES):
+        mass += (weights[i] << 6) * (model.matches[i] >= 0)
     return mass + model.bins
 
 
 @compiled
 def find_symbol(model: Record, count: int, total: int, scale: int) -> tuple[int, int, int]:
-    """The symbol that owns `count`, and where its counts begin and end: gallop, then bisect."""
+    """The symbol whose interval holds `count`, and that interval, by exponential search."""
     low, high, below, upto = 0, model.bins, 0, total
     probe = (model.mean // ONE - model.origin) // model.step + 1
     stride = scale // (ONE * model.step) + 1
@@ -123,22 +114,22 @@ def find_symbol(model: Record, count: int, total: int, scale: int) -> tuple[int,
 
 
 @compiled
-def learn_trust(model: Record, symbol: int, counts: int) -> int:
-    """Favour the guesses in this bin. Returns the 4096ths of its `counts` that are not theirs."""
-    trust, shares = model.trust[model.situation], model.shares
-    first, unguessed = model.origin + symbol * model.step, counts
-    for i in range(GUESSES):
-        right = (max(first, 0) <= model.guesses[i]) & (model.guesses[i] < first + model.step)
-        shares[i] = (trust[i] << 6) * right
-        unguessed -= shares[i]
-    shares[GUESSES] = unguessed
-    _reweigh(trust, shares, counts, 1 << 12, TRUST_PRIOR)
-    return (unguessed << 12) // counts
+def learn_match_weights(model: Record, symbol: int, counts: int) -> int:
+    """An EM step. Returns the share of `counts`, in 4096ths, that is not from matches."""
+    weights, shares = model.match_weights[model.context], model.shares
+    first, unmatched = model.origin + symbol * model.step, counts
+    for i in range(MATCHES):
+        hit = (max(first, 0) <= model.matches[i]) & (model.matches[i] < first + model.step)
+        shares[i] = (weights[i] << 6) * hit
+        unmatched -= shares[i]
+    shares[MATCHES] = unmatched
+    _reweigh(weights, shares, counts, 1 << 12, MATCH_PRIOR)
+    return (unmatched << 12) // counts
 
 
 @compiled
 def learn_shape(model: Record, symbol: int, part: int) -> int:
-    """Favour the widths that foresaw `symbol`. Returns d ln(its odds) / d ln(σ), in 64ths."""
+    """An EM step for the Gaussians. Returns d ln p(symbol) / d ln(σ), in 64ths."""
     shape, shares = model.shapes[model.shape], model.shares
     total = shares[GAUSSIANS] = shape[GAUSSIANS] * model.uniform
     slope = 0
@@ -171,4 +162,4 @@ def _z(model: Record, symbol: int, k: int) -> int:
     if symbol == model.bins:
         return 6 * SIGMA
     edge = (model.origin + symbol * model.step) * ONE - ONE // 2
-    return (edge - model.mean) * model.sharpness[k] >> 24
+    return (edge - model.mean) * model.inverse_sigma[k] >> 24

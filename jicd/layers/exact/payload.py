@@ -38,7 +38,7 @@ def pack(payload: Payload) -> bytes:
 
 
 def unpack(data: bytes, layout: Layout) -> Payload:
-    reader = _open(data)
+    reader = Reader(data, "its 'exact' layer")
     head = _read_summary(reader)
     levels = [read_levels(reader, layout.peak) for _ in range(layout.channels)]
     streams = []
@@ -49,11 +49,7 @@ def unpack(data: bytes, layout: Layout) -> Payload:
 
 def summary(payload: bytes) -> Summary:
     """What the layer promises, without decoding it."""
-    return _read_summary(_open(payload))
-
-
-def _open(data: bytes) -> Reader:
-    return Reader(data, "its 'exact' layer")
+    return _read_summary(Reader(payload, "its 'exact' layer"))
 
 
 def _read_summary(reader: Reader) -> Summary:

@@ -6,7 +6,7 @@ follow the solution by a few Gauss-Seidel sweeps from the weights that they had 
 
 import numpy as np
 
-from jicd.entropy.compiled import Array, Record, compiled
+from jicd.entropy.compiled import Array, Record, compiled, record_type
 from jicd.layers.exact.fixed_point import clamp, dot
 from jicd.layers.exact.window import MAX_WIDTH
 
@@ -23,42 +23,36 @@ _PADDING = 16
 SWEEPS = 4
 LOCAL_SWEEPS = 2
 LOCAL_RIDGE = 2000
-LOCAL_FADE = 3
+LOCAL_DECAY = 3
 
-LOCAL_FIT = np.dtype(
-    [
-        ("weights", "i4", (_STRIPS, LOCAL_COLUMNS)),
-        ("examples", "i4", (STRIP, LOCAL_COLUMNS)),
-        ("strips", "i4", (_STRIPS + 4, _SQUARE)),  # Their products, and two empty ones at each end.
-        ("products", "i4", _SQUARE),
-    ],
-    align=True,
+LOCAL_FIT = record_type(
+    ("weights", "i4", (_STRIPS, LOCAL_COLUMNS)),
+    ("examples", "i4", (STRIP, LOCAL_COLUMNS)),
+    ("strips", "i4", (_STRIPS + 4, _SQUARE)),  # Their products, and two empty ones at each end.
+    ("products", "i4", _SQUARE),
 )
 """A fit for each strip of 8 columns, to its own latest rows and those of the strips beside it."""
 
 
 def fit_type(columns: int, batch: int) -> np.dtype:
     """A fit to all examples so far. They wait in a batch of at most 256 to be multiplied out."""
-    return np.dtype(
-        [
-            ("weights", "i4", columns),
-            ("waiting", "i8"),
-            ("seen", "i8"),
-            ("examples", "i2", (columns, batch + _PADDING)),
-            ("products", "i8", columns**2),
-        ],
-        align=True,
+    return record_type(
+        ("weights", "i4", columns),
+        ("waiting", "i8"),
+        ("seen", "i8"),
+        ("examples", "i2", (columns, batch + _PADDING)),
+        ("products", "i8", columns**2),
     )
 
 
 @compiled
-def weigh(weights: Array, inputs: Array, count: int) -> int:
+def predict(weights: Array, inputs: Array, count: int) -> int:
     return dot(weights, inputs, count) + (1 << (WEIGHT_BITS - 1)) >> WEIGHT_BITS
 
 
 @compiled
-def add_example(fit: Record, example: Array, columns: int, ridge: int, fade: int) -> None:
-    """Refit after each batch. Batches grow from 8, and at each the past fades by 2^−`fade`."""
+def add_example(fit: Record, example: Array, columns: int, ridge: int, decay: int) -> None:
+    """Refit after each batch. Batches grow from 8, and at each the past decays by 2^−`decay`."""
     batch = fit.examples.shape[1] - _PADDING
     slot = fit.waiting % batch
     for i in range(columns):
@@ -72,7 +66,7 @@ def add_example(fit: Record, example: Array, columns: int, ridge: int, fade: int
             for k in range(batch):  # Batches never shrink, so the unused slots hold zeros.
                 total = np.int32(total + fit.examples[i, k] * fit.examples[j, k])
             below, above = i * columns + j, j * columns + i
-            fit.products[below] += total - (fit.products[below] >> fade)
+            fit.products[below] += total - (fit.products[below] >> decay)
             fit.products[above] = fit.products[below]
     fit.seen += fit.waiting
     fit.waiting = 0
@@ -81,8 +75,8 @@ def add_example(fit: Record, example: Array, columns: int, ridge: int, fade: int
 
 
 @compiled
-def weigh_locally(fit: Record, inputs: Array, x: int) -> int:
-    return weigh(fit.weights[x // STRIP], inputs, LOCAL_COLUMNS)
+def predict_locally(fit: Record, inputs: Array, x: int) -> int:
+    return predict(fit.weights[x // STRIP], inputs, LOCAL_COLUMNS)
 
 
 @compiled
@@ -102,7 +96,7 @@ def add_local_example(fit: Record, example: Array, x: int, width: int) -> None:
     following = strip + 1 if x < width - 1 else 0
     own, ahead = fit.strips[strip + 2], fit.strips[following:]
     for k in range(_SQUARE):
-        own[k] += fit.products[k] - (own[k] >> LOCAL_FADE)
+        own[k] += fit.products[k] - (own[k] >> LOCAL_DECAY)
     for k in range(_SQUARE):
         beside, beyond = np.int32(ahead[1, k] + ahead[3, k]), np.int32(ahead[0, k] + ahead[4, k])
         fit.products[k] = ahead[2, k] + (beside >> 1) + (beyond >> 3)

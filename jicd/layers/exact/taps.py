@@ -1,4 +1,4 @@
-"""The inputs of the linear prediction. Each is the difference of two places in the window."""
+"""The inputs of the linear prediction. Each is the difference of two entries of the window."""
 
 import functools
 
@@ -12,20 +12,20 @@ COLUMNS = 48
 
 _AROUND = sorted(
     ((y, x) for y in range(-REACH, 2) for x in range(-REACH, REACH + 1) if y or x),
-    key=lambda place: (place[0] ** 2 + place[1] ** 2, place),
+    key=lambda offset: (offset[0] ** 2 + offset[1] ** 2, offset),
 )
 _CAUSAL = [y * S + x * E for y, x in _AROUND if (y, x) < (0, 0)]
 _RING = [y * S + x * E for y, x in _AROUND[:8]]
 
 
 def anchor(has_base: bool) -> int:
-    """The place in `near` that holds the prediction before anything has been learnt."""
+    """The offset in `near` that holds the prediction before anything has been learnt."""
     return HERE + (BASE if has_base else W + VALUE)
 
 
 @functools.cache
 def taps(channel: int, channels: int, has_base: bool) -> NDArray[np.int32]:
-    """Places in `near`, shaped (2, COLUMNS). The best come first, for the corrections.
+    """Offsets in `near`, shaped (2, COLUMNS). The best come first, for the corrections.
 
     Neighbours are taken from W and not each from its own base sample, which would add the base's
     rounding error to them all.
@@ -33,13 +33,11 @@ def taps(channel: int, channels: int, has_base: bool) -> NDArray[np.int32]:
     others = [(other - channel) * CHANNEL for other in range(channels) if other != channel]
     earlier = [other for other in others if other < 0]
 
-    def steps(planes: list[int], places: list[int]) -> list[tuple[int, int]]:
-        return [
-            (c + place + VALUE, c + W + VALUE) for place in places for c in planes if place != W
-        ]
+    def steps(planes: list[int], offsets: list[int]) -> list[tuple[int, int]]:
+        return [(c + at + VALUE, c + W + VALUE) for at in offsets for c in planes if at != W]
 
-    def from_base(planes: list[int], places: list[int], plane: int) -> list[tuple[int, int]]:
-        return [(c + place + plane, c + BASE) for place in places for c in planes if has_base]
+    def from_base(planes: list[int], offsets: list[int], plane: int) -> list[tuple[int, int]]:
+        return [(c + offset + plane, c + BASE) for offset in offsets for c in planes if has_base]
 
     wanted = [
         *from_base([0], [W], VALUE),

@@ -1,13 +1,12 @@
-"""Cuts a picture into tiles that know nothing of each other, and codes them on all cores."""
+"""Cuts a picture into independent tiles, and codes them on all cores."""
 
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise, product
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jicd.core.codec import Layout
 from jicd.core.pixels import Pixels
@@ -17,12 +16,12 @@ from jicd.layers.exact.loop import Ranks, TileCoder
 from jicd.layers.exact.window import MAX_WIDTH
 
 T = TypeVar("T")
-Tile = tuple[slice, slice]
+Slices = tuple[slice, slice]
 
 TILE_PIXELS = 1 << 18
 
 
-def tiles_of(layout: Layout) -> list[Tile]:
+def tiles_of(layout: Layout) -> list[Slices]:
     """Rows and columns of nearly equal tiles, in reading order."""
 
     def cut(length: int, longest: int) -> list[slice]:
@@ -37,17 +36,15 @@ def encode_tiles(
     colour: Pixels, base: Pixels | None, layout: Layout, levels: list[Levels], max_error: int
 ) -> tuple[list[bytes], Pixels]:
     """Each tile's stream, and the picture that they decode to."""
-    channels, tiles = _Channels(layout, levels, max_error), tiles_of(layout)
-    decoded = np.empty(layout.shape, layout.dtype)
+    channels, decoded = _Channels(layout, levels, max_error), np.empty(layout.shape, layout.dtype)
 
-    def encode(index: int) -> bytes:
-        tile = tiles[index]
+    def encode(tile: Slices) -> bytes:
         ranks = channels.ranks(colour[tile])
         stream = channels.coder(base, tile).encode(ranks)
         channels.write(ranks, decoded[tile])
         return stream
 
-    return _on_all_cores(encode, len(tiles)), decoded
+    return _on_all_cores(encode, tiles_of(layout)), decoded
 
 
 def decode_tiles(
@@ -58,12 +55,11 @@ def decode_tiles(
         raise JicdError(f"its 'exact' layer has {len(streams)} tiles, and needs {len(tiles)}.")
     decoded = np.empty(layout.shape, layout.dtype)
 
-    def decode(index: int) -> None:
-        tile = tiles[index]
-        ranks = channels.coder(base, tile).decode(streams[index], decoded[tile].shape)
+    def decode(tile: Slices, stream: bytes) -> None:
+        ranks = channels.coder(base, tile).decode(stream, decoded[tile].shape)
         channels.write(ranks, decoded[tile])
 
-    _on_all_cores(decode, len(tiles))
+    _on_all_cores(decode, tiles, streams)
     return decoded
 
 
@@ -73,9 +69,7 @@ class _Channels:
     def __init__(self, layout: Layout, levels: list[Levels], max_error: int):
         self.order = (1, 0, 2) if layout.channels == 3 else (0,)
         self.levels = levels
-        self.tables: list[NDArray[np.int32]] = [
-            nearest_ranks(each, layout.dtype) for each in levels
-        ]
+        self.tables = [nearest_ranks(each, layout.dtype) for each in levels]
         self.tops = [len(levels[c]) - 1 for c in self.order]
         self.tolerances = [tolerance(levels[c], max_error) for c in self.order]
 
@@ -89,16 +83,15 @@ class _Channels:
         for index, c in enumerate(self.order):
             samples[..., c] = self.levels[c][ranks[..., index]]
 
-    def coder(self, base: Pixels | None, tile: Tile) -> TileCoder:
-        return TileCoder(
-            None if base is None else self.ranks(base[tile]), self.tops, self.tolerances
-        )
+    def coder(self, base: Pixels | None, tile: Slices) -> TileCoder:
+        ranks = None if base is None else self.ranks(base[tile])
+        return TileCoder(ranks, self.tops, self.tolerances)
 
 
-def _on_all_cores(work: Callable[[int], T], count: int) -> list[T]:
-    """`work(0)` to `work(count − 1)`. A failure or an interrupt drops what has not yet begun."""
+def _on_all_cores(work: Callable[..., T], *arguments: list[Any]) -> list[T]:
+    """As `map`, on threads. A failure or an interrupt drops what has not yet begun."""
     with ThreadPoolExecutor(_cores()) as pool:
-        return list(pool.map(work, range(count)))
+        return list(pool.map(work, *arguments))
 
 
 def _cores() -> int:

@@ -1,4 +1,4 @@
-"""What the model remembers of the rows near the sample in hand.
+"""The causal neighbourhood of the current sample.
 
 The window is one flat array of rows × columns × channels × planes. The loop hands on a view of it,
 `near`, in which the sample stands at `HERE`. So `near[HERE + NW + ERROR]` is the error that was
@@ -23,7 +23,7 @@ NEAR, WIDE = 3, 4
 
 NEAR_RATE = 56
 WIDE_RATE = 10
-"""What the newest error counts for in those means, in 256ths."""
+"""The weight of the newest error in those means, in 256ths."""
 
 CHANNEL = 5
 PIXEL = 3 * CHANNEL
@@ -33,7 +33,7 @@ HERE = REACH * ROW + REACH * PIXEL
 """In the whole window, the first sample of the current row."""
 
 CELLS = 64
-"""The places in an 8×8 grid."""
+"""The positions in an 8×8 grid."""
 
 W, E, N, S = -PIXEL, PIXEL, -ROW, ROW
 NW, NE, WW, NN = N + W, N + E, W + W, N + N
@@ -76,16 +76,16 @@ def running_mean(near: Array, plane: int) -> int:
 
 
 @compiled
-def remember(near: Array, value: int, error: int) -> None:
+def record(near: Array, value: int, error: int) -> None:
     near[HERE + VALUE], near[HERE + ERROR] = value, error
     _blend(near, NEAR, error, NEAR_RATE)
     _blend(near, WIDE, error, WIDE_RATE)
 
 
 @compiled
-def _blend(near: Array, plane: int, news: int, rate: int) -> None:
+def _blend(near: Array, plane: int, latest: int, rate: int) -> None:
     mean = running_mean(near, plane)
-    near[HERE + plane] = mean + ((news - mean) * rate + 128 >> 8)
+    near[HERE + plane] = mean + ((latest - mean) * rate + 128 >> 8)
 
 
 @compiled

@@ -69,13 +69,13 @@ def quality(data: Path, out: Path) -> None:
 def speed(data: Path) -> None:
     pictures, codecs = list(crops(data).values()), [open_codec("bpe"), open_codec("jpeg2000")]
     seconds = np.zeros((RUNS, len(pictures), 2, 2))
-    for place in itertools.product(*map(range, seconds.shape[:3])):
-        crop, codec = pictures[place[1]], codecs[place[2]]
+    for index in itertools.product(*map(range, seconds.shape[:3])):
+        crop, codec = pictures[index[1]], codecs[index[2]]
         start = time.process_time()
         coded = codec.encode(as_planes(crop), layout_of(crop), Target(size=budget(crop, 2.5)))
         middle = time.process_time()
         codec.decode(coded, layout_of(crop))
-        seconds[place] = middle - start, time.process_time() - middle
+        seconds[index] = middle - start, time.process_time() - middle
     ours, theirs = 1000 * np.median(seconds, axis=0).mean(axis=0)
     rows = [
         [name, Number(a, "{:.0f}"), Number(b, "{:.0f}"), Number(a / b, "{:.2f}")]

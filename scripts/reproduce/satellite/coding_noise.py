@@ -36,10 +36,10 @@ def results(reference: Pixels, coder: str, bpp: float) -> Iterator[tuple[str, by
     data = jicd.encode(reference, name, bpp=bpp, settings=settings)
     file, decoded = container.unpack(data), jicd.decode(data)
     source = open_codec(name), Coded(file.layer("denoised"))
-    told = Degradation(layout_of(file.header), 0, source=source)
+    degradation = Degradation(layout_of(file.header), 0, source=source)
     yield "decoded", data, decoded
     for restorer in RESTORERS:
-        yield restorer, data, open_restorer(restorer).restore(decoded, told)
+        yield restorer, data, open_restorer(restorer).restore(decoded, degradation)
     if coder == "uniform":
         data = jicd.encode(reference, name, bpp=bpp, settings={"restorer": "none"})
         yield "subtractive dither", data, jicd.decode(data)

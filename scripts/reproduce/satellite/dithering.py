@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 from chains import evaluate, show
+from dither_variance import predicted_variance
 from restoration import restore
 from scenes import observe, scenes
 
 import jicd
 from jicd.api import layout_of
-from jicd.baselines.satellite.dithered import Dithered
 from jicd.core import container
 from jicd.core.codec import Coded
 from jicd.core.files import write_bytes
@@ -26,7 +26,7 @@ def error_statistics(seen: Pixels, restored: Pixels, bpp: float, seed: int) -> l
     """Of decoded − restored. The signal's detail is its Laplacian."""
     data = jicd.encode(seen, "dithered", bpp=bpp, settings={"seed": seed})
     file, signal = container.unpack(data), restored.astype(float)
-    predicted = Dithered().predicted_variance(Coded(file.layer("denoised")), layout_of(file.header))
+    predicted = predicted_variance(Coded(file.layer("denoised")), layout_of(file.header))
     error = jicd.decode(data) - signal
     detail = np.diff(signal, 2, axis=0)[:, 1:-1] + np.diff(signal, 2, axis=1)[1:-1]
     pairs = (error, signal), (error[1:-1, 1:-1], detail), (error[:, 1:], error[:, :-1])

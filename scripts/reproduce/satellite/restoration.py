@@ -20,8 +20,8 @@ WEIGHTS = np.geomspace(0.001, 0.3, 25)
 
 
 def restore(name: str, seen: Pixels, goal: Pixels, **settings: object) -> Pixels:
-    told = Degradation(Layout(*seen.shape, DEPTH, "uint16"), 0, Instrument(62), clean=goal)
-    return open_restorer(name, Options(settings)).restore(seen, told)
+    degradation = Degradation(Layout(*seen.shape, DEPTH, "uint16"), 0, Instrument(62), clean=goal)
+    return open_restorer(name, Options(settings)).restore(seen, degradation)
 
 
 def best_deconvolution(seen: Pixels, goal: Pixels) -> Pixels:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from cases import CLASSICS, Results, classics, layout_for, numbers, stored_noise
+from predictions import dithers, modelled_distortion
 
 import jicd
 from jicd.api import Encoder, Request, layout_of
@@ -75,9 +76,9 @@ def sweep(clean: Pixels, noisy: Pixels, rates: tuple[float, ...], **settings: An
         measured = np.mean((jicd.decode(data) - clean.astype(float)) ** 2)
         as_in_the_papers = settings["allocation"] == "disjoint" and "levels" in settings
         oracle = oracle_error(quantised, as_planes(clean), layout) if as_in_the_papers else np.nan
-        modelled = plan.modelled_distortion(quantised)
+        modelled = modelled_distortion(plan, quantised)
         points.append(
-            (8 * len(data) / clean.size, measured, modelled, oracle, plan.dithers(quantised))
+            (8 * len(data) / clean.size, measured, modelled, oracle, dithers(plan, quantised))
         )
     return Sweep(*map(np.array, zip(*points, strict=True)))
 

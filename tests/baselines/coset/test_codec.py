@@ -75,10 +75,10 @@ def test_huffman_coding_is_near_the_entropy_of_the_differences(frames):
 def test_blurs_travel_in_the_file_and_the_decoder_may_correct_them(clean):
     blurs = [0.7, np.array([[0, 0, 0.2, 0.3, 0.5]]), 3]
     frames = capture(clean[..., 1], blurs=blurs)
-    told, untold = encode(frames, 0, blurs=blurs), encode(frames, 0)
-    assert describe(told)["blurs"] == "0.7, 5×1 kernel, 3"
-    assert mse(decode(told), frames) < 0.2 * mse(decode(untold), frames)
-    assert np.array_equal(decode(untold, blurs=blurs), decode(told))
+    with_blurs, without = encode(frames, 0, blurs=blurs), encode(frames, 0)
+    assert describe(with_blurs)["blurs"] == "0.7, 5×1 kernel, 3"
+    assert mse(decode(with_blurs), frames) < 0.2 * mse(decode(without), frames)
+    assert np.array_equal(decode(without, blurs=blurs), decode(with_blurs))
 
 
 def test_each_colour_is_coded_as_a_grey_burst(clean):

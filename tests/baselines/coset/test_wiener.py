@@ -5,7 +5,7 @@ import pytest
 
 from jicd.baselines.coset.blurs import check_blurs
 from jicd.baselines.coset.camera import observe
-from jicd.baselines.coset.wiener import GRID, Model, Predictor
+from jicd.baselines.coset.wiener import GRID, Predictor, SceneModel
 
 SMEAR = np.array([[0, 0, 0], [0, 0.5, 0.3], [0, 0.2, 0]])
 INSIDE = np.s_[16:-16, 16:-16]
@@ -30,7 +30,7 @@ def test_the_prediction_is_as_good_as_a_regression_and_as_the_formula_says(scene
     first_blur, blur = check_blurs(blurs)
     first = np.random.default_rng(1).normal(observe(scene, first_blur), np.sqrt(noise))
     other = observe(scene, blur)[INSIDE].ravel()
-    model = Model(spectrum(GRID), first_blur, noise)
+    model = SceneModel(spectrum(GRID), first_blur, noise)
     error = np.mean((observe(model.estimate_scene(first), blur)[INSIDE].ravel() - other) ** 2)
 
     patches = np.lib.stride_tricks.sliding_window_view(first[12:-12, 12:-12], (9, 9))

@@ -210,8 +210,8 @@ def test_any_payload_gives_a_picture_or_an_error(noisy):
     payload = bpe(segment_rows=16).encode(noisy[:19, :35], layout, Target(size=900)).payload
     for trial in range(600):
         damaged = bytearray(payload[: rng.integers(900)] if trial % 6 == 0 else payload)
-        for place in rng.integers(0, 60, rng.integers(4)):
-            damaged[place : place + 1] = rng.bytes(1)
+        for at in rng.integers(0, 60, rng.integers(4)):
+            damaged[at : at + 1] = rng.bytes(1)
         if trial % 3 == 1:
             damaged[rng.integers(90) :] = [rng.bytes(999), b"\xff" * 999, bytes(999)][
                 trial % 9 // 3

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import jicd
 from jicd.baselines.satellite.coding_noise import Bins, least_variation
-from jicd.baselines.satellite.variation import total_variation
+from jicd.baselines.satellite.variation import gradient, lengths
 from jicd.baselines.wavelet.base import Intervals
 from jicd.baselines.wavelet.planes import to_planes
 from jicd.baselines.wavelet.transform import Pyramid
@@ -19,6 +19,10 @@ ROUNDING = 2.5
 """In sample values. Rounding the pixels moves a coefficient by about 0.3, and more at a border."""
 
 
+def total_variation(planes):
+    return lengths(gradient(planes)).sum()
+
+
 class Chain:
     """A picture through a codec, and the coefficients of what a restorer makes of that."""
 
@@ -28,10 +32,10 @@ class Chain:
         self.pyramid, self.coefficients = codec.coefficients(coded, self.layout)
         self.intervals = codec.intervals(coded, self.layout)
         self.decoded = codec.decode(coded, self.layout)
-        self.told = Degradation(self.layout, 0, source=(codec, coded))
+        self.degradation = Degradation(self.layout, 0, source=(codec, coded))
 
     def restored(self, name, **settings):
-        return open_restorer(name, Options(settings)).restore(self.decoded, self.told)
+        return open_restorer(name, Options(settings)).restore(self.decoded, self.degradation)
 
     def transform(self, pixels):
         return self.pyramid.forward(to_planes(pixels, self.layout))
@@ -100,8 +104,8 @@ def test_stamm_stays_in_the_intervals_fills_the_zeros_and_follows_its_seed(chain
 def test_stamm_gives_a_laplace_band_its_distribution_back(edges):
     """Eq. 5.22, for a uniform quantiser and for one with a dead zone."""
     rng = np.random.default_rng(0)
-    place = np.searchsorted(edges, rng.laplace(0, 12, 40_000))
-    bins = Bins(edges[place - 1].astype(float), edges[place].astype(float))
+    index = np.searchsorted(edges, rng.laplace(0, 12, 40_000))
+    bins = Bins(edges[index - 1].astype(float), edges[index].astype(float))
     assert bins.laplace_scale() == pytest.approx(12, rel=0.02)
     assert stats.kstest(bins.draw(12, rng), "laplace", (0, 12)).pvalue > 0.01
     assert stats.kstest(rng.uniform(bins.lower, bins.upper), "laplace", (0, 12)).pvalue < 1e-9

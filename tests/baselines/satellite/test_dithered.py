@@ -1,4 +1,6 @@
 import hashlib
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +14,9 @@ from jicd.core.codec import Coded, Degradation, Layout, Target
 from jicd.noise.instrument import Instrument
 from jicd.registry import open_restorer
 
+SCRIPT = Path(__file__).parents[3] / "scripts/reproduce/satellite/dither_variance.py"
+predicted_variance = runpy.run_path(str(SCRIPT))["predicted_variance"]
+
 
 def opened(data):
     file = container.unpack(data)
@@ -20,8 +25,8 @@ def opened(data):
 
 @pytest.fixture(scope="module")
 def restored(observed):
-    told = Degradation(Layout(*observed.shape, 1, 12, "uint16"), 0, Instrument(62))
-    return open_restorer("shearlet").restore(observed[..., None], told)[..., 0].astype(float)
+    degradation = Degradation(Layout(*observed.shape, 1, 12, "uint16"), 0, Instrument(62))
+    return open_restorer("shearlet").restore(observed[..., None], degradation)[..., 0].astype(float)
 
 
 def correlation(a, b):
@@ -32,7 +37,7 @@ def behaves_as_noise(observed, restored, bpp, seed):
     """Whether the error has the predicted variance, and whether it is unrelated to the signal."""
     data = jicd.encode(observed, "dithered", bpp=bpp, settings={"seed": seed})
     error = jicd.decode(data) - restored
-    predicted = Dithered().predicted_variance(*opened(data))
+    predicted = predicted_variance(*opened(data))
     detail = np.diff(restored, 2, axis=0)[:, 1:-1] + np.diff(restored, 2, axis=1)[1:-1]
     inner = error[1:-1, 1:-1]
     pairs = (error, restored), (inner, detail), (inner**2, np.log1p(np.abs(detail)))
@@ -57,11 +62,11 @@ def test_without_dither_it_has_neither_property(observed, restored, bpp):
 def test_each_coefficient_lies_anywhere_in_its_interval_with_equal_chance(clean, bpp):
     coded, layout = opened(jicd.encode(clean, "dithered", bpp=bpp, settings={"restorer": "none"}))
     bins = Dithered().intervals(coded, layout)
-    places = (bins.pyramid.forward(to_planes(clean, layout)) - bins.lower) / (
+    positions = (bins.pyramid.forward(to_planes(clean, layout)) - bins.lower) / (
         bins.upper - bins.lower
     )
-    assert -1e-9 < places.min() < places.max() < 1 + 1e-9
-    assert np.histogram(places, 8)[0] / places.size == pytest.approx([1 / 8] * 8, rel=0.04)
+    assert -1e-9 < positions.min() < positions.max() < 1 + 1e-9
+    assert np.histogram(positions, 8)[0] / positions.size == pytest.approx([1 / 8] * 8, rel=0.04)
     assert Dithered().coefficients(coded, layout)[1] == pytest.approx((bins.lower + bins.upper) / 2)
 
 

@@ -17,10 +17,10 @@ NAMES = ["forward", "shearlet", "stein", "packet"]
 def restore(name, pixels, noise="satellite:62", sigma=0, clean=None, **settings):
     planes = as_planes(pixels)
     layout = Layout(*planes.shape, depth_of(planes), planes.dtype.name)
-    told = Degradation(layout, sigma, parse_noise(noise))
+    degradation = Degradation(layout, sigma, parse_noise(noise))
     if clean is not None:
-        told = replace(told, clean=as_planes(clean))
-    return open_restorer(name, Options(settings)).restore(planes, told).reshape(pixels.shape)
+        degradation = replace(degradation, clean=as_planes(clean))
+    return open_restorer(name, Options(settings)).restore(planes, degradation).reshape(pixels.shape)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -90,7 +90,7 @@ def test_the_oracle_finds_what_a_grid_finds(observed, reference, psnr):
         return psnr(reference, restore("stein", observed, "satellite:65", **settings), 4095)
 
     best = max(score(threshold=threshold) for threshold in np.arange(0.5, 4.8, 0.25))
-    assert best > score() + 0.3, "told of too little noise, the default should be poor"
+    assert best > score() + 0.3, "given too little noise, the default should be poor"
     assert score(oracle=True, clean=reference) > best - 0.01
 
 
@@ -100,7 +100,7 @@ def test_only_the_oracle_looks_at_the_clean_picture(observed, reference):
         restore("packet", observed, oracle=True)
 
 
-def test_an_operating_point_overrules_the_noise_that_it_is_told(observed):
+def test_an_operating_point_overrules_the_noise_that_it_is_degradation(observed):
     assert (restore("stein", observed, "awgn:5", 80, op=62) == restore("stein", observed)).all()
 
 

@@ -62,7 +62,7 @@ def test_any_payload_gives_a_picture_or_an_error(clean, name):
     codec, layout, rng = open_codec(name), Layout(11, 18, 3), np.random.default_rng(0)
     payload = codec.encode(clean[:11, :18], layout, Target(size=250)).payload
     cuts = [payload[:length] for length in range(0, 130, 3)]
-    changes = [payload[:place] + rng.bytes(1) + payload[place + 1 :] for place in range(120)]
+    changes = [payload[:at] + rng.bytes(1) + payload[at + 1 :] for at in range(120)]
     shapes = set()
     for damaged in (*cuts, *changes, payload[:1] + b"\xff" * 300):
         try:

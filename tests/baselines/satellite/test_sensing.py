@@ -11,7 +11,7 @@ from scipy import linalg, optimize
 import jicd
 from jicd.baselines.satellite import admm, measurements, sensing
 from jicd.baselines.satellite.noiselets import Noiselets, noiselet
-from jicd.baselines.satellite.variation import total_variation
+from jicd.baselines.satellite.variation import gradient, lengths
 from jicd.baselines.wavelet.planes import to_planes
 from jicd.baselines.wavelet.transform import Pyramid
 from jicd.core.codec import Coded, Layout, Options, Target
@@ -20,6 +20,10 @@ from jicd.registry import open_codec
 
 BASES = ["noiselet", "wavelet"]
 LAYOUT = Layout(48, 56, 1, 12, "uint16")
+
+
+def total_variation(planes):
+    return lengths(gradient(planes)).sum()
 
 
 def codec(**settings):
@@ -156,8 +160,8 @@ def test_any_payload_gives_a_picture_or_an_error(noisy, monkeypatch, basis):
     payload = codec(basis=basis).encode(noisy[:9, :14], layout, Target(size=250)).payload
     for trial in range(150):
         damaged = bytearray(payload[: rng.integers(250)] if trial % 6 == 0 else payload)
-        for place in rng.integers(0, 40, rng.integers(4)):
-            damaged[place : place + 1] = rng.bytes(1)
+        for at in rng.integers(0, 40, rng.integers(4)):
+            damaged[at : at + 1] = rng.bytes(1)
         if trial % 3 == 1:
             damaged[rng.integers(90) :] = [rng.bytes(999), b"\xff" * 999][trial % 2]
         try:

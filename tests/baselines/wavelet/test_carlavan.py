@@ -1,4 +1,7 @@
 import functools
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +13,9 @@ from jicd.baselines.wavelet.carlavan import Carlavan, CarlavanSettings, Plan
 from jicd.baselines.wavelet.planes import to_planes
 from jicd.baselines.wavelet.quantiser import Quantised, code_of, step_of
 from jicd.core.codec import Coded, Layout
+
+SCRIPT = Path(__file__).parents[3] / "scripts/reproduce/wavelet_papers/predictions.py"
+predictions = SimpleNamespace(**runpy.run_path(str(SCRIPT)))
 
 CHAINS = ["ground", "board", "hybrid"]
 ALLOCATIONS = ["joint", "disjoint", "all-rate"]
@@ -70,14 +76,14 @@ def test_a_budget_that_ends_on_the_flat_part_is_spent_elsewhere():
 @pytest.mark.parametrize("chain", CHAINS)
 def test_the_modelled_distortion_is_the_measured_one_where_the_noise_dithers(chain):
     plan, (quantised, measured) = plan_of(chain, "joint"), result(chain, "joint", 3)
-    assert plan.dithers(quantised)
-    assert plan.modelled_distortion(quantised) == pytest.approx(measured, rel=0.05)
+    assert predictions.dithers(plan, quantised)
+    assert predictions.modelled_distortion(plan, quantised) == pytest.approx(measured, rel=0.05)
 
 
 def test_the_all_rate_model_also_holds_where_it_does_not():
     plan, (quantised, measured) = plan_of("ground", "all-rate"), result("ground", "all-rate", 0.25)
-    assert not plan.dithers(quantised)
-    assert plan.modelled_distortion(quantised) == pytest.approx(measured, rel=0.05)
+    assert not predictions.dithers(plan, quantised)
+    assert predictions.modelled_distortion(plan, quantised) == pytest.approx(measured, rel=0.05)
 
 
 @pytest.mark.parametrize("chain", CHAINS)

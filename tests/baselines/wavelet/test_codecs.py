@@ -98,8 +98,8 @@ def test_any_payload_gives_a_picture_or_an_error(noisy, name):
     payload, pictures = codec.encode(noisy[:19, :35], layout, Target(size=300)).payload, 0
     for trial in range(150):
         damaged = bytearray(payload[: rng.integers(300)] if trial % 3 == 0 else payload)
-        for place in rng.integers(0, 80, rng.integers(4)):
-            damaged[place : place + 1] = rng.bytes(1)
+        for at in rng.integers(0, 80, rng.integers(4)):
+            damaged[at : at + 1] = rng.bytes(1)
         if trial % 3 == 1:
             damaged[rng.integers(90) :] = rng.choice([rng.bytes(999), b"\xff" * 999])
         try:

@@ -1,8 +1,8 @@
 """Pictures to blocks of 64 wavelet coefficients and back, a strip at a time (thesis §3.2.2.1).
 
-Blocks are shaped (C, rows, columns, 64). Place 0 is the DC coefficient, 1 + i the parent of family
+Blocks are shaped (C, rows, columns, 64). Entry 0 is the DC coefficient, 1 + i the parent of family
 i, 4 + 4i + k its children, and 16 + 16i + 4j + k its grandchildren in group j. The families are HL,
-LH and HH, and j and k each run over a 2×2 row by row. A place outside the picture holds 0.
+LH and HH, and j and k each run over a 2×2 row by row. An entry outside the picture holds 0.
 
 Each strip is transformed with a margin, so the result is that of the whole picture, bit for bit.
 """
@@ -77,31 +77,23 @@ def _move_bands(coefficients: Array, blocks: Array, gather: bool) -> None:
     for band in Pyramid(coefficients.shape[1], coefficients.shape[2], LEVELS).bands:
         shift = LEVELS - band.level
         first = 0 if band.orientation == "LL" else 1 + _FAMILIES.index(band.orientation)
-        place = band.rows.start, band.columns.start, *band.shape
-        _move(coefficients, *place, blocks, first << 2 * shift, shift, gather)
+        box = band.rows.start, band.columns.start, *band.shape
+        _move(coefficients, box, blocks, first << 2 * shift, shift, gather)
 
 
 @compiled
 def _move(
-    coefficients: Array,
-    top: int,
-    left: int,
-    height: int,
-    width: int,
-    blocks: Array,
-    first: int,
-    shift: int,
-    gather: bool,
+    coefficients: Array, box: tuple[int, ...], blocks: Array, first: int, shift: int, gather: bool
 ) -> None:
     """Copy a band, of which each block has a square with a side of 2^`shift`, in or out."""
-    inside = (1 << shift) - 1
+    (top, left, height, width), inside = box, (1 << shift) - 1
     for plane in range(len(blocks)):
         for y in range(height):
             row, strip = coefficients[plane, top + y, left:], blocks[plane, y >> shift]
             start = first + 2 * (y & inside & 1) + 4 * (y & inside & 2)
             for x in range(width):
-                place = start + (x & inside & 1) + 2 * (x & inside & 2)
+                position = start + (x & inside & 1) + 2 * (x & inside & 2)
                 if gather:
-                    strip[x >> shift, place] = row[x]
+                    strip[x >> shift, position] = row[x]
                 else:
-                    row[x] = strip[x >> shift, place]
+                    row[x] = strip[x >> shift, position]

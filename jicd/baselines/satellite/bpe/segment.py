@@ -20,9 +20,9 @@ MAX_DEPTH = 24
 _HEADER = 2
 _BYTES_PER_BLOCK = 16 * MAX_DEPTH
 """More than any block takes."""
-_LEAN = 0.1
+_BIAS = 0.1
 """A magnitude's first interval is decoded this share of its width below the middle. Later ones
-lean less, in proportion, as the centroids of a power law do."""
+are biased less, in proportion, as the centroids of a power law do."""
 
 
 def encode(blocks: Integers, size: int) -> bytes:
@@ -89,9 +89,8 @@ def decode(data: bytes, shape: tuple[int, int, int]) -> Decoded:
     count = math.prod(shape)
     dc, planes = np.zeros(shape, np.int64), Planes.empty(max(depth, dc_shift), count)
     held, last = _code(words.reader(data[_HEADER:]), dc, planes, depth, dc_shift)
-    if np.abs(dc).max() > 1 << MAX_DEPTH - dc_shift or not (
-        0 <= planes.depths.min() <= planes.depths.max() <= depth
-    ):
+    depths_fit = 0 <= planes.depths.min() <= planes.depths.max() <= depth
+    if not depths_fit or np.abs(dc).max() > 1 << MAX_DEPTH - dc_shift:
         raise JicdError("a segment is damaged: its coefficients are out of range.")
 
     known, missing = np.zeros((count, 64), np.int32), np.full((count, 64), depth, np.uint8)
@@ -109,17 +108,17 @@ def slice_planes(blocks: Integers, planes: Planes) -> None:
     """Fill in the magnitudes, signs and depths of `planes`."""
     for index, block in enumerate(blocks):
         union, signs, depth = 0, 0, 0
-        for place in range(1, 64):
-            union |= abs(block[place])
-            signs |= int(block[place] < 0) << place
+        for position in range(1, 64):
+            union |= abs(block[position])
+            signs |= int(block[position] < 0) << position
         while union >> depth:
             depth += 1
         planes.signs[index], planes.depths[index] = signs, depth
         for plane in range(len(planes.magnitudes)):
             ones = 0
             if plane < depth:
-                for place in range(64):
-                    ones |= (abs(block[place]) >> plane & 1) << place
+                for position in range(64):
+                    ones |= (abs(block[position]) >> plane & 1) << position
             planes.magnitudes[plane, index] = ones & ~1 | block[0] >> plane & 1
 
 
@@ -131,12 +130,12 @@ def _gather(planes: Planes, last: int, known: Integers, missing: NDArray[np.uint
         for plane in range(last, len(planes.magnitudes)):
             ones = planes.magnitudes[plane, index]
             if ones:
-                for place in range(64):
-                    block[place] |= (ones >> place & 1) << plane
+                for position in range(64):
+                    block[position] |= (ones >> position & 1) << plane
         signs, settled, depth = planes.signs[index], planes.settled[index], planes.depths[index]
-        for place in range(64):
-            block[place] *= 1 - 2 * (signs >> place & 1)
-            missing[index, place] = min(last + 1 - (settled >> place & 1), depth)
+        for position in range(64):
+            block[position] *= 1 - 2 * (signs >> position & 1)
+            missing[index, position] = min(last + 1 - (settled >> position & 1), depth)
         missing[index, 0] = last + 1 - (settled & 1)
 
 
@@ -144,10 +143,10 @@ def _gather(planes: Planes, last: int, known: Integers, missing: NDArray[np.uint
 def _estimate(known: Integers, missing: NDArray[np.uint8], values: Array) -> None:
     for index in range(len(known)):
         block = known[index]
-        for place in range(64):
-            value, width = block[place], 1 << np.int64(missing[index, place])
-            offset = 0.5 - _LEAN * width / max(abs(value), width)
+        for position in range(64):
+            value, width = block[position], 1 << np.int64(missing[index, position])
+            offset = 0.5 - _BIAS * width / max(abs(value), width)
             inward = offset * width - 0.5 if width > 1 else 0.0
-            values[index, place] = value + np.sign(value) * inward
+            values[index, position] = value + np.sign(value) * inward
         lost = np.int64(missing[index, 0])
         values[index, 0] = 0.0 if lost > MAX_DEPTH else block[0] + ((1 << lost) - 1) / 2

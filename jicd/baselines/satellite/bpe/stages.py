@@ -9,16 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jicd.baselines.satellite.bpe.words import (
-    KINDS,
-    Stream,
-    bits,
-    overrun,
-    packed_words,
-    plain_word,
-    plain_words,
-    word,
-)
+from jicd.baselines.satellite.bpe import words
+from jicd.baselines.satellite.bpe.words import KINDS, Stream, plain_word, plain_words, word
 from jicd.baselines.wavelet.arithmetic import compiled
 
 Masks = NDArray[np.int64]
@@ -27,9 +19,9 @@ _TYPES_P, _TRAN_B, _TRAN_D, _TYPES_C, _TRAN_G, _TRAN_H, _TYPES_H, _SIGNS_H = ran
 _DC, _P, _B = 1, 0b1110, ~0b1111
 _STAGES = 5
 _IN_GROUP_X, _NEXT_GROUP_X = 0xAAAA0000AAAA0000 - (1 << 64), 0x5050000050500000
-"""The grandchildren of HL and HH whose left neighbour is 1 place back, and 3 places back."""
+"""The grandchildren of HL and HH whose left neighbour is 1 bit back, and 3 bits back."""
 _IN_GROUP_Y, _NEXT_GROUP_Y = 0x0000CCCC00000000, 0x0000330000000000
-"""Those of LH whose upper neighbour is 2 places back, and 6."""
+"""Those of LH whose upper neighbour is 2 bits back, and 6."""
 
 
 class Planes(NamedTuple):
@@ -63,7 +55,7 @@ def code_planes(stream: Stream, planes: Planes, dc_shift: int) -> int:
             for block in range(len(ones)):
                 if plane < (planes.depths[block] if stage else dc_shift):
                     found, signs, settled = _code_stage(stream, stage, planes, block, ones[block])
-                    if overrun(stream):
+                    if words.overrun(stream):
                         return plane
                     ones[block] |= found
                     planes.signs[block] |= signs
@@ -77,10 +69,10 @@ def code_planes(stream: Stream, planes: Planes, dc_shift: int) -> int:
 def _code_stage(
     stream: Stream, stage: int, planes: Planes, block: int, ones: int
 ) -> tuple[int, int, int]:
-    """The ones, the negative signs and the coefficients that this stage of a block tells of."""
+    """The ones, the negative signs and the coefficients that this stage of a block determines."""
     old, signs = planes.significant[block], planes.signs[block]
     if stage == 0:
-        return bits(stream, 1, ones & _DC), 0, _DC
+        return words.bits(stream, 1, ones & _DC), 0, _DC
     if stage == 1:
         found = _code_types(stream, _TYPES_P, 0, old | _DC, ones, False)
         return found, plain_word(stream, found, signs & 15), _P & ~old
@@ -91,10 +83,10 @@ def _code_stage(
         for i in range(3):
             settled |= _children(i)
             if families >> i & 1:
-                news = _code_types(stream, _TYPES_C, 1 + i, old, ones, False)
+                new = _code_types(stream, _TYPES_C, 1 + i, old, ones, False)
                 shift = 4 + 4 * i
-                negative |= plain_word(stream, news >> shift, signs >> shift & 15) << shift
-                found |= news
+                negative |= plain_word(stream, new >> shift, signs >> shift & 15) << shift
+                found |= new
             else:
                 settled |= _grandchildren(i)
         return found, negative, settled & ~old
@@ -145,8 +137,8 @@ def _code_grandchildren(stream: Stream, families: int, old: int, ones: int) -> i
     for i in range(3):
         if has >> i & 1:
             earlier = before >> 4 * i & 15
-            news = word(stream, _TRAN_H, 15 & ~earlier, now >> 4 * i & 15, earlier == 0)
-            groups |= news << 4 * i
+            new = word(stream, _TRAN_H, 15 & ~earlier, now >> 4 * i & 15, earlier == 0)
+            groups |= new << 4 * i
     found = 0
     for j in range(12):
         if groups >> j & 1:
@@ -174,7 +166,7 @@ def _code_signs(stream: Stream, old: int, found: int, signs: int) -> int:
     trailed = found & ~led & _from_next(old)
     start = signs & old | plain_words(stream, found & ~(led | trailed), signs)
     changes = signs ^ (led & _from_previous(signs) | trailed & _from_next(signs))
-    changes = packed_words(stream, _SIGNS_H, led | trailed, changes)
+    changes = words.packed_words(stream, _SIGNS_H, led | trailed, changes)
     signs = start
     for _ in range(3):  # Each round settles one more of a row of four.
         signs = start | changes ^ (led & _from_previous(signs) | trailed & _from_next(signs))

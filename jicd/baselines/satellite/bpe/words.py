@@ -34,12 +34,12 @@ ONES = np.array([nibble.bit_count() for nibble in range(16)], np.uint8)
 
 
 def _picked(mask: int, nibble: int) -> int:
-    """The bits of `nibble` that `mask` selects, as a word that starts with the lowest place."""
+    """The bits of `nibble` that `mask` selects, as a word that starts with the lowest position."""
     return int("0" + "".join(str(nibble >> k & 1) for k in range(4) if mask >> k & 1), 2)
 
 
 _PICK = np.array([[_picked(mask, nibble) for nibble in range(16)] for mask in range(16)], np.uint8)
-_PLACE = np.array([np.argmax(row[:, None] == np.arange(16), axis=0) for row in _PICK], np.uint8)
+_UNPICK = np.array([np.argmax(row[:, None] == np.arange(16), axis=0) for row in _PICK], np.uint8)
 """Undoes `_PICK`, with zeros outside the mask."""
 
 
@@ -134,9 +134,9 @@ def bits(stream: Stream, count: int, value: int) -> int:
 
 @compiled
 def plain_word(stream: Stream, mask: int, nibble: int) -> int:
-    """The bits of `nibble` that `mask` selects, as they are. Returns them in their places."""
+    """The bits of `nibble` that `mask` selects, as they are. Returns them in their positions."""
     word = bits(stream, np.int64(ONES[mask]), np.int64(_PICK[mask, nibble]))
-    return np.int64(_PLACE[mask, word])  # type: ignore[return-value]
+    return np.int64(_UNPICK[mask, word])  # type: ignore[return-value]
 
 
 @compiled
@@ -157,7 +157,7 @@ def word(stream: Stream, kind: int, mask: int, nibble: int, nonzero: bool) -> in
         seen = np.uint32((_ONE - 1) * (ONES[value] - certain)) // np.uint32(length - certain)
         stream.state[slot] = np.uint32((count - 1) * density + seen) // np.uint32(count)
         stream.state[slot + 1] = min(count + 1, _MEMORY)
-    return np.int64(_PLACE[mask, value])  # type: ignore[return-value]
+    return np.int64(_UNPICK[mask, value])  # type: ignore[return-value]
 
 
 @compiled
@@ -180,8 +180,8 @@ def packed_words(stream: Stream, kind: int, mask: int, value: int) -> int:
             nibble |= int(value & rest & -rest != 0) << length
             rest, length = rest & rest - 1, length + 1
         nibble = word(stream, kind, (1 << length) - 1, nibble, False)
-        for place in range(length):
-            found |= mask & -mask & -(nibble >> place & 1)
+        for position in range(length):
+            found |= mask & -mask & -(nibble >> position & 1)
             mask &= mask - 1
     return found
 
@@ -218,6 +218,6 @@ def _rice(stream: Stream, shift: int, number: int) -> int:
         high += 1
     if high == _ESCAPE:
         high, shift = 0, _NUMBER_BITS
-    for place in range(shift - 1, -1, -1):
-        high = 2 * high + bits(stream, 1, number >> place & 1)
+    for position in range(shift - 1, -1, -1):
+        high = 2 * high + bits(stream, 1, number >> position & 1)
     return high
