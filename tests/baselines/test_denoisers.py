@@ -13,9 +13,9 @@ from jicd.core.pixels import depth_of
 from jicd.registry import open_restorer
 
 
-def restore(name, pixels, told, **settings):
+def restore(name, pixels, true_sigma, **settings):
     layout = Layout(*pixels.shape, depth_of(pixels), pixels.dtype.name)
-    return open_restorer(name, Options(settings)).restore(pixels, Degradation(layout, told))
+    return open_restorer(name, Options(settings)).restore(pixels, Degradation(layout, true_sigma))
 
 
 @pytest.fixture
@@ -89,7 +89,8 @@ def test_ffdnet_gains_nine_db_and_its_tiles_leave_no_seam(
 
 
 def test_bm3d_denoises_as_well_as_its_own_colour_routine(clean, noisy, psnr):
-    bm3d = pytest.importorskip("bm3d")
+    import bm3d  # The dev extra has it, so a missing one is a failure.
+
     clean, noisy = clean[40:88, 40:88], noisy[40:88, 40:88]
     theirs = bm3d.bm3d_rgb(noisy / 255, 25 / 255).clip(0, 1) * 255
     assert psnr(clean, restore("bm3d", noisy, 25)) > psnr(clean, theirs) - 0.1
