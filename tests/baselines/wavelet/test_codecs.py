@@ -67,7 +67,9 @@ def test_a_rate_beyond_what_survives_thresholding_buys_a_better_picture(clean, n
     whole = jicd.encode(noisy, codec, quality=8, settings=settings)
     larger = jicd.encode(noisy, codec, bpp=4, settings=settings)
     assert 1.5 * len(whole) < len(larger) == 4 * 128 * 160 / 8
-    assert len(zlib.compress(larger)) > 0.95 * len(larger)
+    # The added bytes are no padding. The first ones hold runs of zeros, as `whole` does too.
+    added = larger[len(whole) :]
+    assert len(zlib.compress(added)) > 0.99 * len(added)
     assert psnr(clean, jicd.decode(larger)) > psnr(clean, jicd.decode(whole))
 
 
