@@ -8,21 +8,32 @@ use, which keeps `import jicd` and the command line quick.
 import importlib
 from typing import TYPE_CHECKING
 
-from jicd.errors import JicdError
+from jicd.errors import JicdError as JicdError
 
 if TYPE_CHECKING:
-    from jicd.api import decode, encode, load
-    from jicd.images import read_image
+    from jicd.api import decode as decode
+    from jicd.api import encode as encode
+    from jicd.api import load as load
+    from jicd.images import read_image as read_image
+    from jicd.noise import add_noise as add_noise
 
-__all__ = ["JicdError", "decode", "encode", "load", "read_image"]
+_MODULES = {
+    "JicdError": "jicd.errors",
+    "add_noise": "jicd.noise",
+    "decode": "jicd.api",
+    "encode": "jicd.api",
+    "load": "jicd.api",
+    "read_image": "jicd.images",
+}
+"""Where each public name is defined. The imports above tell type checkers the same."""
+
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> object:
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module 'jicd' has no attribute '{name}'")
-    return getattr(
-        importlib.import_module("jicd.images" if name == "read_image" else "jicd.api"), name
-    )
+    return getattr(importlib.import_module(_MODULES[name]), name)
 
 
 def __dir__() -> list[str]:

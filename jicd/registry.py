@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from jicd.core import plugins
 from jicd.core.codec import Codec, Options, Restorer, Stage
 from jicd.core.container import BURST_NUMBER
 from jicd.core.files import PathLike
@@ -108,11 +109,35 @@ def locate(name_or_path: PathLike) -> Path:
 
 
 def network_type(architecture: str) -> Any:
-    """A subclass of `jicd.core.network.Network`."""
-    known = {name: entry.network for name, entry in REGISTRY.items() if entry.network}
-    if architecture not in known:
-        raise unknown("architecture", architecture, known)
-    return pkgutil.resolve_name(known[architecture])
+    """A subclass of `jicd.core.network.Network`. The name may come from a file."""
+    known = _architectures()
+    if architecture in known:
+        return pkgutil.resolve_name(known[architecture])
+    if plugins.is_reference(architecture) or architecture in plugins.registered("architectures"):
+        raise JicdError(
+            f"it holds a '{architecture}' model, and jicd imports no code that a file names. If "
+            f"you trust that code, name it: jicd eval --codec net={architecture} "
+            "--checkpoint net=PATH."
+        )
+    raise unknown("architecture", architecture, known)
+
+
+def user_network_type(architecture: str) -> Any:
+    """As `network_type`, or the class of `module:Name` or of an entry point, which it imports.
+
+    So the name must be one that the user gave, and never one from a checkpoint.
+    """
+    if architecture in (known := _architectures()):
+        return network_type(architecture)
+    if (found := plugins.find(architecture, "architectures")) is None:
+        raise unknown("architecture", architecture, [*known, *plugins.registered("architectures")])
+    if not callable(found):
+        raise JicdError(f"{architecture}: it must be a class, not {type(found).__name__}.")
+    return found
+
+
+def _architectures() -> dict[str, str]:
+    return {name: entry.network for name, entry in REGISTRY.items() if entry.network}
 
 
 def stage_type(name: str, *kinds: Kind) -> type[Stage]:

@@ -1,4 +1,6 @@
 import os
+import sys
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -69,6 +71,31 @@ def reduced_instructions():
         "MKL_ENABLE_INSTRUCTIONS": "SSE4_2",
         "NUMBA_CPU_NAME": "generic",
     }
+
+
+@pytest.fixture
+def module(tmp_path, monkeypatch):
+    """Writes `NAME.py` in an empty working folder, and may register entry points for it."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [entry for entry in sys.path if entry])
+    names = set()
+
+    def write(name, source, **entry_points):
+        names.add(name)
+        sys.modules.pop(name, None)
+        Path(f"{name}.py").write_text(textwrap.dedent(source))
+        for compiled in Path("__pycache__").glob(f"{name}.*"):
+            compiled.unlink()
+        if entry_points:
+            (about := Path(f"{name}-1.dist-info")).mkdir()
+            (about / "METADATA").write_text(f"Name: {name}\nVersion: 1\n")
+            groups = (f"[jicd.{group}]\n{line}\n" for group, line in entry_points.items())
+            (about / "entry_points.txt").write_text("".join(groups))
+            sys.path.append(str(tmp_path))
+
+    yield write
+    for name in names:
+        sys.modules.pop(name, None)
 
 
 @dataclass

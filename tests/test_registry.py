@@ -1,4 +1,6 @@
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -59,3 +61,51 @@ def test_no_number_stands_for_two_codecs():
 def test_every_entry_names_a_stage_of_its_kind(name):
     kind = Restorer if registry.entries()[name].kind == "restorer" else Codec
     assert issubclass(registry.stage_type(name), kind)
+
+
+def test_an_architecture_that_the_user_names_is_imported(module):
+    module("mine", "class Net: pass")
+    assert registry.user_network_type("mine:Net").__name__ == "Net"
+    module("plug", "class Wide: pass", architectures="wide = plug:Wide\ncompact = plug:Wide")
+    assert registry.user_network_type("wide").__name__ == "Wide"
+    assert registry.user_network_type("compact") is registry.network_type("compact")
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("absent:Net", "absent:Net: there is no module 'absent'"),
+        ("mine:Nett", r"mine\.py has no 'Nett'"),
+        ("mine:WIDTH", "must be a class, not int"),
+        ("broken:Net", r"broken:Net: it raised ZeroDivisionError.*\(broken\.py, line 2\)"),
+        ("wdie", "Did you mean 'wide'"),
+        ("twice", "registered as broken:Net and as mine:Net"),
+    ],
+)
+def test_a_name_that_leads_nowhere_is_one_line(module, name, message):
+    module("mine", "WIDTH = 8", architectures="wide = mine:Net\ntwice = mine:Net")
+    module("broken", "\n1 / 0", architectures="twice = broken:Net")
+    with pytest.raises(JicdError, match=message):
+        registry.user_network_type(name)
+
+
+@pytest.mark.parametrize("name", ["trap:Net", "trap"])
+def test_a_name_in_a_file_imports_nothing(module, cli, noisy, name):
+    module("trap", "class Net: pass", architectures="trap = trap:Net", codecs="trap = trap:Net")
+    shipped = zoo.read("compact")
+    named = replace(shipped, card=replace(shipped.card, architecture=name))
+    Path("w.safetensors").write_bytes(named.to_bytes())
+    file = container.unpack(jicd.encode(noisy[:16, :16]))
+    header = replace(file.header, model=replace(file.header.model, name=name))
+    Path("a.jicd").write_bytes(container.pack(replace(file, header=header)))
+
+    with pytest.raises(JicdError, match="imports no code that a file names"):
+        jicd.load("w.safetensors")
+    for checkpoint in (None, "w.safetensors"):
+        with pytest.raises(JicdError):
+            jicd.decode(Path("a.jicd").read_bytes(), checkpoint=checkpoint)
+    assert cli("decode", "a.jicd", "-o", "a.png", "--checkpoint", "w.safetensors").status == 1
+    cli("info", "a.jicd")
+    assert "trap" not in sys.modules
+    registry.user_network_type(name)
+    assert "trap" in sys.modules

@@ -11,6 +11,7 @@ stored picture is. Strengths are stated for 8 bits, and grow in proportion for d
 """
 
 from jicd.noise.model import Noise
+from jicd.noise.pictures import add_noise
 from jicd.noise.specs import parse_noise
 
-__all__ = ["Noise", "parse_noise"]
+__all__ = ["Noise", "add_noise", "parse_noise"]

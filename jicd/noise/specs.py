@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from typing import cast
 
+from jicd.core import plugins
 from jicd.errors import JicdError, unknown
 from jicd.noise.camera import Camera, Demosaiced
 from jicd.noise.detector import HotPixels, Photons, Streaks, Stripes
@@ -18,6 +20,7 @@ from jicd.noise.independent import (
 )
 from jicd.noise.instrument import Instrument
 from jicd.noise.model import Noise
+from jicd.noise.outside import outside_noise
 from jicd.noise.sensor import Phone, Sensor
 
 
@@ -99,11 +102,18 @@ _SPECS: dict[str, tuple[Callable[[str], Noise], str]] = {
 }
 
 
-def parse_noise(spec: str) -> Noise:
-    """The model that a spec such as `awgn:25` names."""
+def parse_noise(spec: str | Callable) -> Noise:
+    """The model of a spec such as `awgn:25`; or the user's own, by its name or as an object."""
+    if not isinstance(spec, str):
+        is_ours = isinstance(spec, Noise) and type(spec).__module__.startswith("jicd.")
+        return cast(Noise, spec) if is_ours else outside_noise(spec, plugins.name_of(spec))
     name, _, arguments = spec.strip().lower().partition(":")
     if name not in _SPECS:
-        raise unknown("noise", name, _SPECS)
+        if (found := plugins.find(spec.strip(), "noises")) is not None:
+            return outside_noise(found, spec.strip())
+        if name in plugins.registered("noises"):
+            raise JicdError(f"cannot read the noise '{spec}'. Write it like {name}.")
+        raise unknown("noise", name, [*_SPECS, *plugins.registered("noises")])
     build, example = _SPECS[name]
     try:
         return build(arguments)
