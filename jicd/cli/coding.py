@@ -70,8 +70,9 @@ def encode(
 
     def work(job: Job) -> str:
         picture = images.read_picture(job.source)
-        metadata = {} if strip_metadata else {"exif": picture.exif, "icc": picture.icc}
-        data = encoder.encode(picture.pixels, request, {k: v for k, v in metadata.items() if v})
+        metadata = images.Metadata(picture.metadata.exif, picture.metadata.icc)
+        chunks = (metadata.stripped() if strip_metadata else metadata).to_chunks()
+        data = encoder.encode(picture.pixels, request, chunks)
         write_bytes(job.target, data, force)
         return _written(job.target, data)
 
@@ -116,7 +117,7 @@ def decode(
         bits = 8 if header.dtype == "uint8" else max(header.depth, 9)
         images.check_format(job.target, bits, max(header.channels, 1))
         pixels = decoder.decode(file, layer)
-        picture = images.Picture(pixels, file.chunks.get("exif"), file.chunks.get("icc"))
+        picture = images.Picture(pixels, images.Metadata.from_chunks(file.chunks))
         print_notes(job.target, images.write_picture(job.target, picture, force))
 
     batch.run(work, "decoded")

@@ -8,16 +8,27 @@ from typing import TYPE_CHECKING
 
 from jicd.images.folders import find_pictures
 from jicd.images.formats import check_format, is_lossless
+from jicd.images.metadata import Metadata, Resolution
 from jicd.images.picture import Picture
 
 if TYPE_CHECKING:
-    from jicd.images.disk import read_image, read_picture, write_picture
+    from jicd.images.disk import (
+        picture_from_bytes,
+        picture_to_bytes,
+        read_image,
+        read_picture,
+        write_picture,
+    )
 
 __all__ = [
+    "Metadata",
     "Picture",
+    "Resolution",
     "check_format",
     "find_pictures",
     "is_lossless",
+    "picture_from_bytes",
+    "picture_to_bytes",
     "read_image",
     "read_picture",
     "write_picture",

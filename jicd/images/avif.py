@@ -14,9 +14,10 @@ from jicd.errors import JicdError
 from jicd.images import exif
 from jicd.images.boxes import boxes, exif_in
 from jicd.images.heif import Items
+from jicd.images.metadata import Metadata
 from jicd.images.picture import Picture
 from jicd.images.refusals import check_size, damaged, library, several, unpack
-from jicd.images.samples import declared_depth
+from jicd.images.samples import white_of
 
 _LOSSLESS, _SPEED = 100, 8
 _MAX_SIDE, _MAX_PIXELS = 32768, 16384**2
@@ -49,7 +50,7 @@ def read(data: bytes) -> Picture:
             pixels = np.flip(pixels, unpack("B", body)[0] % 2)
     blocks = (exif_in(items.content(i)) for i, kind in items.kinds.items() if kind == b"Exif")
     # The properties have turned the picture; the orientation in EXIF only repeats them.
-    return Picture(pixels, exif.upright(next(blocks, None)), icc)
+    return Picture(pixels, Metadata(exif.upright(next(blocks, None)), icc))
 
 
 @contextmanager
@@ -80,6 +81,6 @@ def _crop(pixels: Pixels, aperture: tuple[int, ...]) -> Pixels:
 
 
 def write(picture: Picture) -> bytes:
-    depth = declared_depth(picture.pixels)
+    depth = white_of(picture).bit_length()
     data = imagecodecs.avif_encode(picture.pixels, _LOSSLESS, speed=_SPEED, bitspersample=depth)
-    return Items(bytes(data)).with_metadata(picture.exif, picture.icc)
+    return Items(bytes(data)).with_metadata(picture.metadata.exif, picture.metadata.icc)

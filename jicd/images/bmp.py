@@ -9,6 +9,7 @@ from PIL.BmpImagePlugin import BmpImageFile
 
 from jicd.core.pixels import Pixels, as_planes
 from jicd.errors import JicdError
+from jicd.images.metadata import Metadata
 from jicd.images.picture import Picture
 from jicd.images.refusals import check_size, cut_short, damaged, library, unpack
 
@@ -34,7 +35,7 @@ def read(data: bytes) -> Picture:
         if pixels.max() >= len(palette):
             raise damaged("a pixel has no colour in its palette")
         pixels = (palette[:, 0] if (palette == palette[:, :1]).all() else palette)[pixels]
-    return Picture(pixels, icc=_icc(data))
+    return Picture(pixels, Metadata(icc=_icc(data)))
 
 
 def _palette(data: bytes) -> tuple[int, Pixels]:
@@ -62,7 +63,7 @@ def _icc(data: bytes) -> bytes | None:
 
 
 def write(picture: Picture) -> bytes:
-    planes, icc = as_planes(picture.pixels), picture.icc or b""
+    planes, icc = as_planes(picture.pixels), picture.metadata.icc or b""
     height, width, channels = planes.shape
     rows = planes[::-1, :, [2, 1, 0, 3][:channels] if channels > 1 else [0]].reshape(height, -1)
     raster = np.pad(rows, ((0, 0), (0, -rows.shape[1] % 4))).tobytes()

@@ -2,31 +2,44 @@
 
 import importlib
 
-import numpy as np
-
 from jicd.core.files import PathLike, check_writable, read_bytes, write_bytes
-from jicd.core.pixels import Pixels, as_planes, check_pixels, split_alpha, with_alpha
-from jicd.errors import JicdError, about, memory_to
+from jicd.core.pixels import Pixels, check_pixels
+from jicd.errors import about, memory_to
 from jicd.images import exif
+from jicd.images.fitting import fit_picture
 from jicd.images.formats import Format, output_format, reader_for
+from jicd.images.palettes import in_colour
 from jicd.images.picture import Picture
 from jicd.images.refusals import library
-from jicd.images.samples import declared_depth, plain, turn, whole_numbers
+from jicd.images.samples import plain, turn, whole_numbers
+
+
+def picture_from_bytes(data: bytes) -> Picture:
+    """The upright pixels and the metadata of a file. With a lookup table, it has one channel."""
+    stored = importlib.import_module(f"jicd.images.{reader_for(data)}").read(data)
+    block = stored.metadata.exif
+    pixels = turn(check_pixels(whole_numbers(stored.pixels)), exif.orientation(block))
+    return stored.changed(plain(pixels), exif=exif.upright(block), icc=stored.metadata.icc or None)
 
 
 def read_picture(path: PathLike) -> Picture:
     """The upright pixels and the metadata of a picture file, whose content tells its format."""
     with about(path), memory_to("read it"):
-        data = read_bytes(path, check_start=reader_for)
-        stored = importlib.import_module(f"jicd.images.{reader_for(data)}").read(data)
-        del data
-        pixels = turn(check_pixels(whole_numbers(stored.pixels)), exif.orientation(stored.exif))
-        return Picture(plain(pixels), exif.upright(stored.exif), stored.icc or None)
+        return picture_from_bytes(read_bytes(path, check_start=reader_for))
 
 
 def read_image(path: PathLike) -> Pixels:
     """The upright pixels of a picture file: `uint8` or `uint16`, (H, W) or (H, W, 2 to 4)."""
-    return read_picture(path).pixels
+    with about(path), memory_to("read it"):
+        return in_colour(read_picture(path)).pixels
+
+
+def picture_to_bytes(picture: Picture, form: Format) -> tuple[bytes, list[str]]:
+    """A file in that format, and a sentence for each thing that the format made different."""
+    fitted, notes = fit_picture(picture.changed(plain(check_pixels(picture.pixels))), form)
+    write = getattr(importlib.import_module(f"jicd.images.{form.module}"), form.writer)
+    with library(f"cannot be written as {form.name}"):
+        return write(fitted), notes
 
 
 def write_picture(path: PathLike, picture: Picture, force: bool = False) -> list[str]:
@@ -38,32 +51,6 @@ def write_picture(path: PathLike, picture: Picture, force: bool = False) -> list
     with about(path), memory_to("write it"):
         form = output_format(path)
         check_writable(path, force)
-        given = plain(check_pixels(picture.pixels))
-        pixels, notes = _fit_pixels(given, form)
-        block, icc = exif.upright(picture.exif), picture.icc or None
-        if picture.exif and (block is None or len(block) > form.exif_bytes):
-            block = None
-            notes.append(f"{form.name} cannot hold its EXIF, which was left out.")
-        made_colour = pixels.shape != given.shape
-        if icc and (len(icc) > form.icc_bytes or (made_colour and icc[16:20] == b"GRAY")):
-            icc = None
-            notes.append(f"{form.name} cannot hold its ICC profile, which was left out.")
-        write = getattr(importlib.import_module(f"jicd.images.{form.module}"), form.writer)
-        with library(f"cannot be written as {form.name}"):
-            data = write(Picture(pixels, block, icc))
+        data, notes = picture_to_bytes(picture, form)
         write_bytes(path, data, force)
     return notes
-
-
-def _fit_pixels(pixels: Pixels, form: Format) -> tuple[Pixels, list[str]]:
-    (height, width, channels), depth = as_planes(pixels).shape, declared_depth(pixels)
-    form.check(depth, channels)
-    if max(height, width) > form.side:
-        raise JicdError(f"{form.name} cannot hold a side over {form.side}. Write a .tif file.")
-    (colour, alpha), notes = split_alpha(as_planes(pixels)), []
-    if not form.keeps_opaque_alpha and alpha is not None and alpha.min() == 2**depth - 1:
-        notes.append(f"its alpha is opaque everywhere, and {form.name} leaves such alpha out.")
-    if channels not in form.channels:
-        pixels = with_alpha(np.repeat(colour, 3, axis=2), alpha)
-        notes.append(f"{form.name} holds this grey picture as three equal colour channels.")
-    return pixels, notes

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -29,6 +30,15 @@ class Format:
     side: int = 2**31 - 1
     exif_bytes: int = sys.maxsize
     icc_bytes: int = sys.maxsize
+    holds: tuple[str, ...] = ()
+    """The fields of `Metadata` that it holds, and the keys of `Metadata.blocks`."""
+    whites: Container[int] = (65535,)
+    """The ranges of `uint16` samples that it can declare."""
+    palette_bits: int = 8
+    """The bits of an index and of a colour in its lookup tables, if it holds any."""
+
+    def left_out(self, what: str) -> str:
+        return f"{self.name} cannot hold its {what}, which was left out."
 
     def check(self, bits: int, channels: int) -> None:
         if bits > self.bits:
@@ -40,7 +50,15 @@ class Format:
         raise JicdError(f"{self.name} cannot hold {lacks}. Write a .png or .tif file.")
 
 
-_TIFF = Format("TIFF", "tiff")
+_WHOLE_BITS = tuple(2**bits - 1 for bits in range(9, 17))
+_BLOCKS = ("exif", "icc")
+_TIFF = Format(
+    "TIFF",
+    "tiff",
+    holds=("exif", "icc", "xmp", "iptc", "resolution", "lut", "premultiplied", "nodata", "tiff"),
+    whites=_WHOLE_BITS,
+    palette_bits=16,
+)
 _JPEG = Format(
     "JPEG",
     "jpeg",
@@ -50,25 +68,36 @@ _JPEG = Format(
     side=65500,
     exif_bytes=65527,
     icc_bytes=255 * 65519,
+    holds=_BLOCKS,
 )
-_CODESTREAM = Format("J2K", "jpeg2000", "codestream", exif_bytes=0, icc_bytes=0)
-_PNM = Format("PNM", "pnm", channels=(1, 3), exif_bytes=0, icc_bytes=0)
+_CODESTREAM = Format("J2K", "jpeg2000", "codestream", whites=_WHOLE_BITS)
+_PNM = Format("PNM", "pnm", channels=(1, 3), holds=("maxval",), whites=range(256, 65536))
 
 OUTPUTS = {
-    ".png": Format("PNG", "png", side=1_000_000),
+    ".png": Format("PNG", "png", side=1_000_000, holds=_BLOCKS),
     ".tif": _TIFF,
     ".tiff": _TIFF,
     ".jpg": _JPEG,
     ".jpeg": _JPEG,
-    ".webp": Format("WebP", "webp", bits=8, channels=(3, 4), keeps_opaque_alpha=False, side=16383),
-    ".avif": Format("AVIF", "avif", bits=12, keeps_opaque_alpha=False, side=16384),
-    ".jxl": Format("JPEG XL", "jxl"),
-    ".jp2": Format("JPEG 2000", "jpeg2000"),
+    ".webp": Format(
+        "WebP", "webp", bits=8, channels=(3, 4), keeps_opaque_alpha=False, side=16383, holds=_BLOCKS
+    ),
+    ".avif": Format(
+        "AVIF",
+        "avif",
+        bits=12,
+        keeps_opaque_alpha=False,
+        side=16384,
+        holds=_BLOCKS,
+        whites=(1023, 4095),
+    ),
+    ".jxl": Format("JPEG XL", "jxl", holds=_BLOCKS, whites=_WHOLE_BITS),
+    ".jp2": Format("JPEG 2000", "jpeg2000", holds=_BLOCKS, whites=_WHOLE_BITS),
     ".j2k": _CODESTREAM,
     ".j2c": _CODESTREAM,
-    ".bmp": Format("BMP", "bmp", bits=8, channels=(1, 3, 4), exif_bytes=0),
+    ".bmp": Format("BMP", "bmp", bits=8, channels=(1, 3, 4), holds=("icc",)),
     ".pnm": _PNM,
-    ".pbm": replace(_PNM, name="PBM", writer="write_bitmap", bits=8, channels=(1,)),
+    ".pbm": replace(_PNM, name="PBM", writer="write_bitmap", bits=8, channels=(1,), holds=()),
     ".pgm": replace(_PNM, name="PGM", channels=(1,)),
     ".ppm": replace(_PNM, name="PPM", channels=(3,)),
     ".pam": replace(_PNM, name="PAM", writer="write_pam", channels=(1, 2, 3, 4)),

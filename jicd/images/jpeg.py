@@ -8,6 +8,7 @@ import imagecodecs
 from PIL import Image
 
 from jicd.images import exif, refusals
+from jicd.images.metadata import Metadata
 from jicd.images.picture import Picture
 from jicd.images.refusals import check_size, cut_short, damaged, library, several, unpack
 from jicd.images.samples import widen
@@ -43,7 +44,7 @@ def read(data: bytes) -> Picture:
     with library():
         pixels = imagecodecs.jpeg8_decode(data)
     icc = b"".join(piece[2:] for piece in sorted(pieces))
-    return Picture(widen(pixels, 2**bits - 1), block, icc)
+    return Picture(widen(pixels, 2**bits - 1), Metadata(block, icc))
 
 
 def _segments(data: bytes) -> Iterator[tuple[int, bytes]]:
@@ -67,8 +68,16 @@ def _refuse_views(index: bytes) -> None:
 
 
 def write(picture: Picture) -> bytes:
-    stream, block = io.BytesIO(), exif.PREFIX + picture.exif if picture.exif else b""
+    stream, block = (
+        io.BytesIO(),
+        exif.PREFIX + picture.metadata.exif if picture.metadata.exif else b"",
+    )
     Image.fromarray(picture.pixels).save(
-        stream, "JPEG", quality=QUALITY, subsampling="4:4:4", exif=block, icc_profile=picture.icc
+        stream,
+        "JPEG",
+        quality=QUALITY,
+        subsampling="4:4:4",
+        exif=block,
+        icc_profile=picture.metadata.icc,
     )
     return stream.getvalue()

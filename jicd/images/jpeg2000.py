@@ -6,9 +6,10 @@ import imagecodecs
 
 from jicd.core.pixels import as_planes
 from jicd.images.boxes import box, boxes
+from jicd.images.metadata import Metadata
 from jicd.images.picture import Picture
 from jicd.images.refusals import Bytes, check_size, colour_space, damaged, library, several, unpack
-from jicd.images.samples import declared_depth, straighten, widen
+from jicd.images.samples import straighten, white_of, widen
 
 _CODESTREAM = b"\xff\x4f\xff\x51"
 _SIGNATURE = box(b"jP  ", b"\r\n\x87\n") + box(b"ftyp", b"jp2 ", bytes(4), b"jp2 ")
@@ -45,7 +46,7 @@ def read(data: bytes) -> Picture:
     if pixels.ndim == 3 and channels in (2, 4) and _is_premultiplied(fields.get(b"cdef", b"")):
         pixels = straighten(pixels, 2**bits - 1)
     blocks = (bytes(body[16:]) for kind, body in top if kind == b"uuid" and body[:16] == _EXIF_UUID)
-    return Picture(widen(pixels, 2**bits - 1), next(blocks, None), icc)
+    return Picture(widen(pixels, 2**bits - 1), Metadata(next(blocks, None), icc))
 
 
 def _check_codestream(stream: Bytes) -> tuple[int, int]:
@@ -80,7 +81,7 @@ def _named(space: int) -> bytes:
 
 
 def codestream(picture: Picture) -> bytes:
-    depth = declared_depth(picture.pixels)
+    depth = white_of(picture).bit_length()
     stream = imagecodecs.jpeg2k_encode(
         picture.pixels, codecformat="j2k", reversible=True, planar=False, bitspersample=depth
     )
@@ -89,13 +90,15 @@ def codestream(picture: Picture) -> bytes:
 
 def write(picture: Picture) -> bytes:
     height, width, channels = as_planes(picture.pixels).shape
-    depth = declared_depth(picture.pixels)
+    depth = white_of(picture).bit_length()
     space = _SRGB if channels >= 3 else _GREY
     header = [box(b"ihdr", struct.pack(">IIHBB2x", height, width, channels, depth - 1, 7))]
-    header.append(box(b"colr", b"\x02\0\0", picture.icc) if picture.icc else _named(space))
+    header.append(
+        box(b"colr", b"\x02\0\0", picture.metadata.icc) if picture.metadata.icc else _named(space)
+    )
     if channels in (2, 4):
         roles = [(i, 0, i + 1) for i in range(channels - 1)] + [(channels - 1, _STRAIGHT, 0)]
         entries = (struct.pack(">3H", *role) for role in roles)
         header.append(box(b"cdef", struct.pack(">H", channels), *entries))
-    exif = box(b"uuid", _EXIF_UUID, picture.exif) if picture.exif else b""
+    exif = box(b"uuid", _EXIF_UUID, picture.metadata.exif) if picture.metadata.exif else b""
     return _SIGNATURE + box(b"jp2h", *header) + exif + box(b"jp2c", codestream(picture))

@@ -11,9 +11,10 @@ from jicd.errors import JicdError
 from jicd.images import exif, libjxl
 from jicd.images.boxes import boxes, exif_in
 from jicd.images.libjxl import call
+from jicd.images.metadata import Metadata
 from jicd.images.picture import Picture
 from jicd.images.refusals import FLOATS, check_size, colour_space, cut_short, library, several
-from jicd.images.samples import declared_depth
+from jicd.images.samples import white_of
 
 _EFFORT = 3
 _MAX_EXIF = 2**24
@@ -41,7 +42,7 @@ def read(data: bytes) -> Picture:
         if (status := libjxl.load().JxlDecoderProcessInput(decoder)) != libjxl.SUCCESS:
             raise several("frames") if status == libjxl.NEED_BUFFER else cut_short()
     # The decoder has turned the picture; the orientation in EXIF only repeats the codestream's.
-    return Picture(pixels, exif.upright(block), icc)
+    return Picture(pixels, Metadata(exif.upright(block), icc))
 
 
 def _exif(data: bytes) -> bytes | None:
@@ -101,9 +102,9 @@ def _unscaled() -> object:
 def write(picture: Picture) -> bytes:
     planes = as_planes(picture.pixels)
     with libjxl.opened("Encoder") as encoder:
-        _describe(encoder, planes, picture.icc)
-        if picture.exif:
-            body = bytes(4) + picture.exif
+        _describe(encoder, planes, white_of(picture).bit_length(), picture.metadata.icc)
+        if picture.metadata.exif:
+            body = bytes(4) + picture.metadata.exif
             call("EncoderUseBoxes", encoder)
             call("EncoderAddBox", encoder, b"Exif", body, c_size_t(len(body)), False)
         frame = libjxl.load().JxlEncoderFrameSettingsCreate(encoder, None)
@@ -115,11 +116,11 @@ def write(picture: Picture) -> bytes:
         return _drain(encoder)
 
 
-def _describe(encoder: c_void_p, planes: Pixels, icc: bytes | None) -> None:
+def _describe(encoder: c_void_p, planes: Pixels, bits: int, icc: bytes | None) -> None:
     library, info, encoding = libjxl.load(), libjxl.BasicInfo(), libjxl.ColourEncoding()
     library.JxlEncoderInitBasicInfo(byref(info))
     info.height, info.width, channels = planes.shape
-    info.bits, info.uses_original_profile = declared_depth(planes), True
+    info.bits, info.uses_original_profile = bits, True
     info.colour_channels = 3 if channels >= 3 else 1
     info.extra_channels = channels - info.colour_channels
     info.alpha_bits = info.bits * info.extra_channels

@@ -1,7 +1,9 @@
 """What a picture file holds, whatever its format."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from jicd.images.metadata import Metadata
 
 if TYPE_CHECKING:
     from jicd.core.pixels import Pixels
@@ -9,9 +11,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Picture:
-    """Upright pixels with straight alpha, and the metadata that came with them."""
+    """Upright pixels, and the metadata that came with them."""
 
     pixels: "Pixels"
-    exif: bytes | None = None
-    """From its TIFF header on, without the `Exif` prefix of JPEG."""
-    icc: bytes | None = None
+    metadata: Metadata = field(default_factory=Metadata)
+    notes: tuple[str, ...] = ()
+    """What reading left out, such as a gain map or an unreadable profile."""
+
+    def changed(self, pixels: "Pixels", **metadata: Any) -> "Picture":
+        """A copy with other pixels, and with these fields of its metadata replaced."""
+        return Picture(pixels, replace(self.metadata, **metadata), self.notes)

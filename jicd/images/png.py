@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import imagecodecs
 
+from jicd.images.metadata import Metadata
 from jicd.images.picture import Picture
 from jicd.images.refusals import check_size, damaged, library, several, unpack
 
@@ -35,7 +36,9 @@ def read(data: bytes) -> Picture:
     with library():
         pixels = imagecodecs.png_decode(b"".join(parts))
     exif = exif or (_exif_in_text(*text) if text else None)
-    return Picture(pixels, exif, _inflate(bytes(icc).partition(b"\0")[2]) if icc else None)
+    return Picture(
+        pixels, Metadata(exif, _inflate(bytes(icc).partition(b"\0")[2]) if icc else None)
+    )
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
@@ -73,10 +76,10 @@ def _exif_in_text(kind: bytes, text: bytes) -> bytes | None:
 def write(picture: Picture) -> bytes:
     data = imagecodecs.png_encode(picture.pixels)
     metadata = b""
-    if picture.icc:
-        metadata += _chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc))
-    if picture.exif:
-        metadata += _chunk(b"eXIf", picture.exif)
+    if picture.metadata.icc:
+        metadata += _chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.metadata.icc))
+    if picture.metadata.exif:
+        metadata += _chunk(b"eXIf", picture.metadata.exif)
     return b"".join([data[:_HEADER_END], metadata, memoryview(data)[_HEADER_END:]])
 
 

@@ -9,7 +9,7 @@ from jicd.core.pixels import Pixels, as_planes
 from jicd.errors import JicdError
 from jicd.images.picture import Picture
 from jicd.images.refusals import check_size, colour_space, cut_short, damaged, several
-from jicd.images.samples import declared_depth, widen
+from jicd.images.samples import white_of, widen
 
 _COMMENT = rb"#[^\r\n]*+"
 _NUMBER = rb"(?:\s|%b)++(\d{1,18}+)" % _COMMENT
@@ -90,13 +90,13 @@ def _plain_samples(text: bytes, count: int, bitmap: bool) -> Pixels:
 
 def write(picture: Picture) -> bytes:
     height, width, channels = as_planes(picture.pixels).shape
-    white = 2 ** declared_depth(picture.pixels) - 1
+    white = picture.metadata.maxval or white_of(picture)
     return f"P{5 if channels == 1 else 6}\n{width} {height}\n{white}\n".encode() + _raster(picture)
 
 
 def write_pam(picture: Picture) -> bytes:
     height, width, channels = as_planes(picture.pixels).shape
-    white = 2 ** declared_depth(picture.pixels) - 1
+    white = picture.metadata.maxval or white_of(picture)
     header = f"P7\nWIDTH {width}\nHEIGHT {height}\nDEPTH {channels}\nMAXVAL {white}\n"
     return f"{header}TUPLTYPE {_TUPLE_TYPES[channels - 1]}\nENDHDR\n".encode() + _raster(picture)
 

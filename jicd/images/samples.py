@@ -4,6 +4,7 @@ import numpy as np
 
 from jicd.core.pixels import Pixels, as_planes, depth_of
 from jicd.errors import JicdError
+from jicd.images.picture import Picture
 from jicd.images.refusals import FLOATS
 
 
@@ -37,6 +38,19 @@ def declared_depth(pixels: Pixels) -> int:
         return 8
     used = depth_of(pixels)
     return next(depth for depth in (10, 12, 16) if used <= depth)
+
+
+def white_of(picture: Picture) -> int:
+    """The range to declare: the picture's own, or else that of `declared_depth`."""
+    if picture.pixels.dtype == np.uint16 and picture.metadata.white:
+        return picture.metadata.white
+    return (1 << declared_depth(picture.pixels)) - 1
+
+
+def rescale(samples: Pixels, white: int, new_white: int) -> Pixels:
+    """Stretch 0…`white` to 0…`new_white`, to the nearest value and in the same type."""
+    levels = (np.arange(white + 1, dtype=np.int64) * new_white + white // 2) // white
+    return levels.astype(samples.dtype)[samples]
 
 
 def turn(pixels: Pixels, orientation: int) -> Pixels:

@@ -12,6 +12,7 @@ from jicd.core.pixels import Pixels, as_planes
 from jicd.errors import JicdError
 from jicd.images import exif, refusals
 from jicd.images.ifd import LONG8, ORIENTATION, SHORT, Dialect, Directory
+from jicd.images.metadata import Metadata
 from jicd.images.picture import Picture
 from jicd.images.refusals import check_size, colour_space, cut_short, damaged, library, several
 from jicd.images.samples import premultiply, straighten, whole_numbers, widen
@@ -60,7 +61,8 @@ def read(data: bytes) -> Picture:
     if extra != _STRAIGHT:
         kept.fields[_EXTRA_SAMPLES] = dialect.field(SHORT, extra)
     icc = bytes(directory.fields[_ICC].value) if _ICC in directory.fields else None
-    return Picture(pixels, dialect.block(kept) if kept.fields or kept.children else None, icc)
+    block = dialect.block(kept) if kept.fields or kept.children else None
+    return Picture(pixels, Metadata(block, icc))
 
 
 def _only_page(data: bytes, dialect: Dialect) -> tuple[int, Directory]:
@@ -172,7 +174,7 @@ def _descriptive(dialect: Dialect, directory: Directory) -> Directory:
 
 
 def write(picture: Picture) -> bytes:
-    source, described = exif.parse(picture.exif)
+    source, described = exif.parse(picture.metadata.exif)
     dialect = Dialect(source.order, big=picture.pixels.nbytes > 2**32 - 2**28)
     extra = source.integer(described, _EXTRA_SAMPLES, _STRAIGHT)
     pixels, extra = _with_alpha_as(picture.pixels, extra)
@@ -187,7 +189,7 @@ def write(picture: Picture) -> bytes:
         extrasamples=[extra] if channels in (2, 4) else None,
         compression="zlib",
         predictor=True,
-        iccprofile=picture.icc,
+        iccprofile=picture.metadata.icc,
         metadata=None,
         software=False,
     )

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import imagecodecs
 from PIL import Image
 
+from jicd.images.metadata import Metadata
 from jicd.images.picture import Picture
 from jicd.images.refusals import check_size, cut_short, library, several, unpack
 
@@ -22,7 +23,9 @@ def read(data: bytes) -> Picture:
         chunks[kind] = body
     with library():
         pixels = imagecodecs.webp_decode(data)
-    return Picture(pixels, bytes(chunks.get(b"EXIF", b"")), bytes(chunks.get(b"ICCP", b"")))
+    return Picture(
+        pixels, Metadata(bytes(chunks.get(b"EXIF", b"")), bytes(chunks.get(b"ICCP", b"")))
+    )
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
@@ -36,7 +39,13 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
 
 
 def write(picture: Picture) -> bytes:
-    stream, image, exif = io.BytesIO(), Image.fromarray(picture.pixels), picture.exif or b""
+    stream, image, exif = (
+        io.BytesIO(),
+        Image.fromarray(picture.pixels),
+        picture.metadata.exif or b"",
+    )
     # `exact` keeps the colours of transparent pixels.
-    image.save(stream, "WEBP", lossless=True, exact=True, exif=exif, icc_profile=picture.icc)
+    image.save(
+        stream, "WEBP", lossless=True, exact=True, exif=exif, icc_profile=picture.metadata.icc
+    )
     return stream.getvalue()

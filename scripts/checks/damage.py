@@ -142,7 +142,7 @@ def forgery(sample: Sample, rng: Generator, folder: Path) -> str:
     if (pixels.shape, pixels.dtype) != (shape, header.dtype):
         return "a picture of the wrong kind"
     if "exif" in file.chunks and pixels.size < 10**5:
-        picture = images.Picture(pixels, file.chunks["exif"], file.chunks.get("icc"))
+        picture = images.Picture(pixels, images.Metadata.from_chunks(file.chunks))
         with contextlib.suppress(JicdError):
             images.write_picture(folder / f"out{rng.choice(list(OUTPUTS))}", picture, force=True)
     return "decoded"

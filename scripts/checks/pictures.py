@@ -106,12 +106,12 @@ def check(path: Path, encoder: api.Encoder, decoder: api.Decoder, scratch: Path)
         picture = images.read_picture(path)
     except JicdError as error:
         return "refused", str(error).removeprefix(f"{path}: ")
-    metadata = {name: data for name in ("exif", "icc") if (data := getattr(picture, name))}
+    metadata = images.Metadata(picture.metadata.exif, picture.metadata.icc).to_chunks()
     file = container.unpack(encoder.encode(picture.pixels, api.Request(keep="exact"), metadata))
     pixels = decoder.decode(file)
     keeps_format = path.suffix.lower() in OUTPUTS and images.is_lossless(path)
     copy = scratch / f"copy{path.suffix if keeps_format else '.tif'}"
-    back = images.Picture(pixels, file.chunks.get("exif"), file.chunks.get("icc"))
+    back = images.Picture(pixels, images.Metadata.from_chunks(file.chunks))
     images.write_picture(copy, back, force=True)
 
     (original, reader), (copied, _) = reference(path), reference(copy)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from jicd.images import Picture, write_picture
+from jicd.images import Metadata, Picture, write_picture
 
 
 def bmp(width, height, bits, raster, palette=(), coding=0):
@@ -37,5 +37,5 @@ def test_samples(data, pixels, read):
 
 
 def test_pillow_sees_the_alpha(samples, icc, tmp_path):
-    write_picture(tmp_path / "a.bmp", Picture(samples(4), icc=icc))
+    write_picture(tmp_path / "a.bmp", Picture(samples(4), Metadata(icc=icc)))
     np.testing.assert_array_equal(Image.open(tmp_path / "a.bmp"), samples(4))

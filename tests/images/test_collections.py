@@ -32,7 +32,7 @@ def test_every_file_has_the_samples_that_another_reader_finds(folder, data, scri
 def test_satellite_pictures_keep_their_range_and_their_place(data):
     picture = read_picture(data / "satellite/pleiades_quarry.tif")
     assert (picture.pixels.dtype, depth_of(picture.pixels)) == (np.uint16, 12)
-    assert has_location(picture.exif)
+    assert has_location(picture.metadata.exif)
 
 
 def test_one_photograph_in_three_orientations_looks_the_same(data, psnr):

@@ -12,7 +12,7 @@ import pytest
 import tifffile
 
 from jicd import JicdError, read_image
-from jicd.images import Picture, write_picture
+from jicd.images import Metadata, Picture, write_picture
 
 SUFFIXES = [
     ".png",
@@ -60,7 +60,7 @@ def whole(samples, camera_exif, icc, tmp_path_factory):
     files, folder = {}, tmp_path_factory.mktemp("whole")
     for suffix in SUFFIXES:
         pixels = samples(3 if suffix in (".jpg", ".ppm") else 4)
-        write_picture(folder / f"a{suffix}", Picture(pixels, camera_exif(), icc))
+        write_picture(folder / f"a{suffix}", Picture(pixels, Metadata(camera_exif(), icc)))
         files[suffix] = (folder / f"a{suffix}").read_bytes()
     return files
 
@@ -142,7 +142,7 @@ def test_damaged_exif_never_costs_the_picture(suffix, samples, camera_exif, read
         exif = bytearray(seed)
         for at in rng.integers(4, len(exif), 12):
             exif[at] = rng.integers(256)
-        write_picture(path, Picture(samples(), bytes(exif)), force=True)
+        write_picture(path, Picture(samples(), Metadata(bytes(exif))), force=True)
         assert read(path.read_bytes()).pixels.shape == (11, 13, 3)
 
 

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image, ImageOps
 
 from jicd import JicdError
-from jicd.images import Picture, check_format, is_lossless, read_picture, write_picture
+from jicd.images import Metadata, Picture, check_format, is_lossless, read_picture, write_picture
 
 ANY = (1, 2, 3, 4)
 HOLDS = {
@@ -30,7 +30,7 @@ def test_lossless_formats_keep_every_sample(suffix, samples, script, tmp_path):
                 assert write_picture(path, Picture(pixels), force=True) == []
                 back = read_picture(path)
                 np.testing.assert_array_equal(back.pixels, pixels, strict=True)
-                assert (back.exif, back.icc) == (None, None)
+                assert (back.metadata.exif, back.metadata.icc) == (None, None)
                 by_pillow = suffix in (".avif", ".jp2", ".j2k")
                 if not by_pillow or (bits == 8 and channels != 2):
                     found = script.reference(path)[0]
@@ -57,7 +57,7 @@ def test_jpeg_is_lossy_but_close(clean, psnr, tmp_path):
 @pytest.mark.parametrize("suffix", [".png", ".tif", ".jpg", ".webp", ".avif"])
 def test_pillow_finds_the_metadata(suffix, order, samples, camera_exif, icc, tmp_path):
     pixels = samples(3 if suffix == ".jpg" else 4)
-    write_picture(tmp_path / f"a{suffix}", Picture(pixels, camera_exif(order=order), icc))
+    write_picture(tmp_path / f"a{suffix}", Picture(pixels, Metadata(camera_exif(order=order), icc)))
     image = Image.open(tmp_path / f"a{suffix}")
     exif = image.getexif()
     assert image.info["icc_profile"] == icc
@@ -72,9 +72,9 @@ def test_pillow_finds_the_metadata(suffix, order, samples, camera_exif, icc, tmp
 def test_metadata_comes_back_byte_for_byte(suffix, samples, camera_exif, icc, tmp_path):
     wide = icc.replace(b"\x00\x00\x6f\xa0", b"\x00\x00\x83\xdf")  # A redder red than sRGB's.
     assert wide != icc
-    write_picture(tmp_path / f"a{suffix}", Picture(samples(), camera_exif(), wide))
+    write_picture(tmp_path / f"a{suffix}", Picture(samples(), Metadata(camera_exif(), wide)))
     back = read_picture(tmp_path / f"a{suffix}")
-    assert (back.exif, back.icc) == (camera_exif(), wide)
+    assert (back.metadata.exif, back.metadata.icc) == (camera_exif(), wide)
     assert suffix == ".jpg" or np.array_equal(back.pixels, samples())
 
 
@@ -140,11 +140,11 @@ def test_nothing_is_overwritten_without_force(samples, tmp_path):
 
 
 def test_whatever_a_format_changes_is_reported(samples, camera_exif, icc, tmp_path):
-    def notes(name, *fields):
-        return " ".join(write_picture(tmp_path / name, Picture(*fields)))
+    def notes(name, pixels, *fields):
+        return " ".join(write_picture(tmp_path / name, Picture(pixels, Metadata(*fields))))
 
     assert "EXIF" in notes("a.bmp", samples(), camera_exif(), icc)
-    assert read_picture(tmp_path / "a.bmp").icc == icc
+    assert read_picture(tmp_path / "a.bmp").metadata.icc == icc
     assert "ICC" in notes("a.ppm", samples(), None, icc)
     assert "EXIF" in notes("a.jpg", samples(), camera_exif() + bytes(70_000))
     assert "EXIF" in notes("a.avif", samples(), b"not a TIFF header")

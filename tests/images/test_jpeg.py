@@ -23,7 +23,7 @@ def test_lossless_wide_samples_keep_their_values(bits, samples, read):
 
 def test_a_profile_in_several_segments_is_joined(samples, saved, read):
     profile = np.random.default_rng(0).bytes(150_000)
-    assert read(saved(samples(), "JPEG", icc_profile=profile)).icc == profile
+    assert read(saved(samples(), "JPEG", icc_profile=profile)).metadata.icc == profile
 
 
 def test_the_end_of_a_thumbnail_does_not_hide_a_cut(noisy, camera_exif, saved, refused):

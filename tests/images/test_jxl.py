@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jicd import JicdError
-from jicd.images import Picture, jxl, libjxl, write_picture
+from jicd.images import Metadata, Picture, jxl, libjxl, write_picture
 from jicd.images.libjxl import call
 
 
@@ -43,7 +43,7 @@ def test_only_the_codestream_turns_the_picture(compressed, samples, camera_exif,
     box = (b"brob", b"Exif" + imagecodecs.brotli_encode(body)) if compressed else (b"Exif", body)
     picture = read(boxed(encoded(samples(), orientation=6), *box))
     np.testing.assert_array_equal(picture.pixels, np.rot90(samples(), -1))
-    assert picture.exif == camera_exif(1)
+    assert picture.metadata.exif == camera_exif(1)
 
 
 def test_a_lossy_picture_comes_in_the_colours_of_its_profile(clean, icc, read, psnr):
@@ -51,7 +51,7 @@ def test_a_lossy_picture_comes_in_the_colours_of_its_profile(clean, icc, read, p
     lightness = (round(65536 * x) for x in (3, 1 / 1.16, 0.16 / 1.16, 1 / 9.033, 0.08))
     odd = icc[:curve] + struct.pack(">5I", *lightness) + icc[curve + 20 :]  # JPEG XL lacks L*.
     picture = read(encoded(clean, odd, lossless=False))
-    assert picture.icc == odd
+    assert picture.metadata.icc == odd
     assert psnr(picture.pixels, clean) > 35
 
 
@@ -69,4 +69,4 @@ def test_floats_frames_and_extra_channels_are_refused(samples, refused):
 
 def test_a_profile_that_libjxl_rejects_is_not_dropped(samples, tmp_path):
     with pytest.raises(JicdError, match="cannot hold its ICC profile"):
-        write_picture(tmp_path / "a.jxl", Picture(samples(), icc=b"no profile"))
+        write_picture(tmp_path / "a.jxl", Picture(samples(), Metadata(icc=b"no profile")))

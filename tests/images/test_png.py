@@ -40,7 +40,7 @@ def test_exif_in_a_text_chunk(compressed, samples, camera_exif, saved, read):
     info.add_text("Raw profile type exif", f"\nexif\n{len(block):8}\n{digits}\n", compressed)
     picture = read(saved(samples(), "PNG", pnginfo=info))
     np.testing.assert_array_equal(picture.pixels, samples()[::-1, ::-1])
-    assert picture.exif == camera_exif(1)
+    assert picture.metadata.exif == camera_exif(1)
 
 
 def test_a_changed_bit_is_noticed(samples, saved, refused):

@@ -113,7 +113,7 @@ def test_premultiplied_alpha_is_straight_inside_and_comes_back(bits, samples, re
     assert Image.open(tmp_path / "a.tif").tag_v2[338] == (1,)
 
     # These colours would not survive multiplying.
-    write_picture(tmp_path / "b.tif", Picture(samples(4, bits), picture.exif))
+    write_picture(tmp_path / "b.tif", Picture(samples(4, bits), picture.metadata))
     assert Image.open(tmp_path / "b.tif").tag_v2[338] == (2,)
 
 
@@ -167,7 +167,7 @@ def test_a_geotiff_keeps_its_place_on_the_map(bigtiff, samples, read, tmp_path):
     ties = (0, 0, 0, 500_000.5, 5_400_000.5, 0)
     tags = [(33922, "d", 6, ties), (33550, "d", 3, (0.5, 0.5, 0))]
     picture = read(tiff(samples(1, 12), extratags=tags, bigtiff=bigtiff, resolution=(600, 600)))
-    assert has_location(picture.exif)
+    assert has_location(picture.metadata.exif)
     write_picture(tmp_path / "a.tif", picture)
     image = ImageOps.exif_transpose(file := Image.open(tmp_path / "a.tif"))
     assert (file.tag_v2[33922], file.info["dpi"]) == (ties, (600, 600))
