@@ -12,7 +12,7 @@ from jicd import registry
 from jicd.core import container
 from jicd.core import quality as scale
 from jicd.core.codec import Codec, Coded, Layout, Options, Target
-from jicd.core.container import BURST_NUMBER, LAYERS, Container, Header
+from jicd.core.container import BURST_NUMBER, PICTURE_LAYERS, Container, Header
 from jicd.core.files import PathLike
 from jicd.core.pixels import (
     Pixels,
@@ -155,8 +155,8 @@ def _meet_rate(
 
 
 def check_layer(layer: str | None) -> None:
-    if layer is not None and layer not in LAYERS:
-        raise unknown("layer", str(layer), LAYERS)
+    if layer is not None and layer not in PICTURE_LAYERS:
+        raise unknown("layer", str(layer), PICTURE_LAYERS)
 
 
 def layout_of(header: Header) -> Layout:
@@ -189,7 +189,9 @@ class Decoder:
 
             base = codec.decode(coded, layout) if codec.reproducible else None
             colour = exact.decode(payload, base, layout)
-        alpha = alpha_coding.decode(file.chunks["alpha"], layout) if header.has_alpha else None
+        alpha = (
+            alpha_coding.decode(file.small_chunks["alpha"], layout) if header.has_alpha else None
+        )
         return from_planes(with_alpha(colour, alpha), 3 if header.channels else 2)
 
     def _codec(self, header: Header) -> Codec:

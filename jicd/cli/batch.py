@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from jicd.core.files import check_writable, find_files, make_folder
+from jicd.core.files import find_files
+from jicd.core.output import check_writable, make_folder
 from jicd.core.progress import track
 from jicd.errors import JicdError, about, memory_to
 

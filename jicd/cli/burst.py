@@ -9,7 +9,7 @@ from typer import Argument, Option, Typer
 from jicd.cli.evaluation import CacheFolder, Dask, Jobs
 from jicd.cli.options import Force, Json, Output
 from jicd.core.container import read_file
-from jicd.core.files import check_writable, make_folder, write_bytes
+from jicd.core.output import check_writable, make_folder, write_bytes
 from jicd.errors import about
 
 commands = Typer()

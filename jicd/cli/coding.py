@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 from jicd.cli.batch import Job, find_coded, plan, print_notes
 from jicd.cli.options import Checkpoint, Device, Force, Settings, parse_settings
 from jicd.core import container
-from jicd.core.files import write_bytes
+from jicd.core.output import write_bytes
 from jicd.errors import JicdError, unknown
 from jicd.registry import file_codecs
 
@@ -117,7 +117,7 @@ def decode(
         bits = 8 if header.dtype == "uint8" else max(header.depth, 9)
         images.check_format(job.target, bits, max(header.channels, 1))
         pixels = decoder.decode(file, layer)
-        picture = images.Picture(pixels, images.Metadata.from_chunks(file.chunks))
+        picture = images.Picture(pixels, images.Metadata.from_chunks(file.small_chunks))
         print_notes(job.target, images.write_picture(job.target, picture, force))
 
     batch.run(work, "decoded")

@@ -47,11 +47,11 @@ def _facts(file: container.Container, data: bytes) -> dict[str, Any]:
     if "exif" in file.chunks:
         from jicd.images.exif import has_location
 
-        details["location"] = has_location(file.chunks["exif"])
+        details["location"] = has_location(file.small_chunks["exif"])
     if "exact" in file.chunks:
         from jicd.layers import exact
 
-        details |= vars(exact.summary(file.chunks["exact"]))
+        details |= vars(exact.summary(file.layer("exact")))
     if header.codec == BURST_NUMBER:
         from jicd.baselines import coset
 

@@ -10,7 +10,7 @@ from typer import Argument, Option, Typer
 from jicd.cli.batch import print_notes
 from jicd.cli.options import Force, Output
 from jicd.core import container
-from jicd.core.files import check_writable
+from jicd.core.output import check_writable
 
 commands = Typer()
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Context, Option, Typer
 
 from jicd.cli.options import Force, Output
-from jicd.core.files import check_writable, write_bytes
+from jicd.core.output import check_writable, write_bytes
 
 commands = Typer()
 

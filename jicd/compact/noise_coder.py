@@ -13,7 +13,7 @@ from jicd.compact.blocks import pad
 from jicd.compact.codebooks import NOISE
 from jicd.compact.noise_layer import NoiseLayer
 from jicd.core.codec import Layout
-from jicd.core.container import Reader
+from jicd.core.fields import Reader
 from jicd.core.learned import to_pixels, to_tensor
 from jicd.core.pixels import Pixels
 from jicd.core.rate_control import meet_size

@@ -1,15 +1,22 @@
 """The `.jicd` file: a header, then chunks. Bytes in, bytes out; docs/format.md describes it."""
 
+import io
+import re
 import struct
 import zlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import IO
 
-from jicd.core.files import PathLike, read_bytes
-from jicd.errors import JicdError
+from jicd.core.fields import Reader, sized, varint
+from jicd.core.files import PathLike, open_seekable, read_bytes
+from jicd.core.geometry import Geometry
+from jicd.core.spans import Data, Span, blocks, crc32
+from jicd.errors import JicdError, about
 
 MAGIC = b"JICD"
-VERSION = 1
+VERSION = 2
 MAX_PIXELS = 2**30
 BLOCK_SIDE, FREE_BLOCKS = 32, 1024
 MODEL_NAME_BYTES = 11
@@ -18,10 +25,23 @@ BURST_NUMBER = 8
 QUALITY_UNIT = 1000
 """The header holds the quality in these parts of one."""
 
-CHUNKS = ("exif", "icc", "alpha", "denoised", "noisy", "exact")
-"""In the order in which they stand. Bit i of the header's `contents` says that chunk i is there."""
-LAYERS = CHUNKS[3:]
+PICTURE_LAYERS = ("denoised", "noisy", "exact")
+LAYERS = (*PICTURE_LAYERS, "original")
 SECOND_LAYERS = LAYERS[1:]
+_BITS = {
+    "tagged": 6,
+    "exif": 0,
+    "icc": 1,
+    "alpha": 2,
+    "denoised": 3,
+    "noisy": 4,
+    "exact": 5,
+    "original": 7,
+}
+"""Chunks in the order in which they stand, and the bit of the header that announces each."""
+ESSENTIAL = frozenset({"axes", "type", "tone", "mask"})
+"""The chunks inside `tagged` without which a reader would give a wrong picture."""
+_MOST_TAGGED = 1024
 
 _FIELDS = {
     "magic": "4s",
@@ -64,11 +84,13 @@ class Header:
     channels: int
     """1 to 4, alpha included, or 0 for a grey array that has no channel axis."""
     dtype: str = "uint8"
+    """Or `uint16`, which also stands for any type that a `type` chunk names."""
     depth: int = 8
     """The bits in use: white is 2**depth − 1."""
     quality: float = 0.0
     model: ModelId = ModelId()
     frames: int = 1
+    """Of a burst, or the planes of a stack."""
 
     @property
     def pixels(self) -> int:
@@ -92,7 +114,8 @@ class Header:
 @dataclass(frozen=True)
 class Container:
     header: Header
-    chunks: Mapping[str, bytes]
+    chunks: Mapping[str, Data]
+    """By name, those inside the `tagged` chunk too. Only layers can be a `Span`."""
     damage: Mapping[str, str] = field(default_factory=dict)
     """What is wrong with a second layer that the header announces and `chunks` lacks."""
 
@@ -104,10 +127,36 @@ class Container:
     @property
     def padding(self) -> int:
         """The count of zeros after the base layer, which make up the header's `least_bytes`."""
-        used = sum(chunk_bytes(len(payload)) for payload in self.stripped().chunks.values())
+        used = sum(chunk_bytes(len(payload)) for payload in _stored(self.stripped()).values())
         return max(self.header.least_bytes - HEADER_BYTES - used, 0)
 
+    @property
+    def version(self) -> int:
+        """The first that can hold it. So an older jicd reads all that needs nothing newer."""
+        return 2 if {"tagged", "original"} & {*_stored(self), *self.damage} else 1
+
+    @property
+    def small_chunks(self) -> dict[str, bytes]:
+        """All but the layers."""
+        return {name: bytes(data) for name, data in self.chunks.items() if name not in LAYERS}
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """What each chunk takes in the file. The first tagged one counts the frame around all."""
+        sizes = {name: chunk_bytes(len(data)) for name, data in _stored(self).items()}
+        tagged = {name: len(record) for name, record in _records(self).items()}
+        if tagged:
+            tagged[min(tagged)] += sizes.pop("tagged") - sum(tagged.values())
+        return tagged | sizes
+
+    @property
+    def size(self) -> int:
+        return HEADER_BYTES + sum(self.sizes.values()) + self.padding
+
     def layer(self, name: str) -> bytes:
+        return bytes(self.layer_data(name))
+
+    def layer_data(self, name: str) -> Data:
         if name in self.damage:
             raise JicdError(
                 f"{self.damage[name]}. The picture before it is whole: --layer denoised."
@@ -130,70 +179,59 @@ def chunk_bytes(length: int) -> int:
     return len(varint(length)) + _CRC.size + length
 
 
-def varint(value: int) -> bytes:
-    """LEB128: seven bits to a byte, lowest first, with the top bit set where more follow."""
-    digits = [value >> shift & 0x7F for shift in range(0, max(value.bit_length(), 1), 7)]
-    return bytes([digit | 0x80 for digit in digits[:-1]] + digits[-1:])
+def _records(file: Container) -> dict[str, bytes]:
+    """The parts of the `tagged` chunk. An essential one's name is in capitals."""
+    return {
+        name: sized((name.upper() if name in ESSENTIAL else name).encode("ascii")) + sized(data)
+        for name, data in sorted(file.small_chunks.items())
+        if name not in _BITS
+    }
 
 
-class Reader:
-    """Takes fields off the front of some bytes, and never reads past their end."""
-
-    def __init__(self, data: bytes, what: str = "the data"):
-        self._data, self._what, self._position = data, what, 0
-
-    @property
-    def remaining(self) -> int:
-        return len(self._data) - self._position
-
-    def take(self, count: int) -> bytes:
-        if count > self.remaining:
-            raise JicdError(f"{self._what} is cut short.")
-        self._position += count
-        return self._data[self._position - count : self._position]
-
-    def unpack(self, layout: str) -> tuple:
-        """The little-endian fields of a `struct` format."""
-        return struct.unpack("<" + layout, self.take(struct.calcsize("<" + layout)))
-
-    def varint(self) -> int:
-        value = 0
-        for shift in range(0, 63, 7):
-            (byte,) = self.take(1)
-            value |= (byte & 0x7F) << shift
-            if byte < 0x80:
-                return value
-        raise JicdError(f"{self._what} is damaged.")
+def _stored(file: Container) -> dict[str, Data]:
+    """The chunks as the file holds them."""
+    chunks = dict(file.chunks)
+    if records := _records(file):
+        chunks["tagged"] = b"".join(records.values())
+    return {name: chunks[name] for name in _BITS if name in chunks}
 
 
-def pack(container: Container) -> bytes:
-    header, chunks = container.header, container.chunks
+def write(container: Container, stream: IO[bytes]) -> None:
+    header, chunks = container.header, _stored(container)
     fields = {
         **vars(header),
         "magic": MAGIC,
-        "version": VERSION,
+        "version": container.version,
+        "frames": 1 if "axes" in container.chunks else header.frames,
         "samples": header.depth | (_WIDE if header.dtype == "uint16" else 0),
         "quality": round(header.quality * QUALITY_UNIT),
-        "contents": sum(1 << CHUNKS.index(name) for name in chunks),
+        "contents": sum(1 << _BITS[name] for name in chunks),
         "fingerprint": header.model.fingerprint,
         "model": header.model.name.encode("ascii"),
     }
     head = _HEADER.pack(*(fields[name] for name in _FIELDS))
-    parts = [head, _CRC.pack(zlib.crc32(head))]
-    for name in sorted(chunks, key=CHUNKS.index):
-        parts += [varint(len(chunks[name])), _CRC.pack(zlib.crc32(chunks[name])), chunks[name]]
+    stream.write(head + _CRC.pack(zlib.crc32(head)))
+    for name, data in chunks.items():
+        stream.write(varint(len(data)) + _CRC.pack(crc32(data)))
+        stream.writelines(blocks(data))
         if name == "denoised":
-            parts.append(bytes(container.padding))
-    return b"".join(parts)
+            stream.write(bytes(container.padding))
 
 
-def unpack(data: bytes) -> Container:
-    """Check and split a file. Damage to its second layer is noted, and any other is an error."""
-    if not isinstance(data, bytes | bytearray | memoryview):
+def pack(container: Container) -> bytes:
+    stream = io.BytesIO()
+    write(container, stream)
+    return stream.getvalue()
+
+
+def unpack(data: Data) -> Container:
+    """Check and split a file. Damage to a second layer is noted, and any other is an error."""
+    if not isinstance(data, bytes | bytearray | memoryview | Span):
         raise JicdError(f"expected the bytes of a .jicd file, not {type(data).__name__}.")
-    reader = Reader(bytes(data), "the file")
+    reader = Reader(data if isinstance(data, Span) else bytes(data), "the file")
     header, names = _read_header(reader)
-    chunks, damage = {}, {}
+    chunks: dict[str, Data] = {}
+    damage = {}
     for name in names:
         try:
             chunks[name] = _read_chunk(reader)
@@ -202,7 +240,12 @@ def unpack(data: bytes) -> Container:
             if name not in SECOND_LAYERS:
                 raise JicdError(problem) from None
             damage[name] = problem.rstrip(".")
-        if name == "denoised":
+        if name == "tagged":
+            chunks = dict(_read_tagged(bytes(chunks[name])))
+            header = _with_planes(header, chunks.get("axes"))
+        elif name == "denoised":
+            if (header.has_alpha and "axes" not in chunks) != ("alpha" in chunks):
+                raise JicdError("its header holds an impossible list of chunks.")
             _read_padding(reader, Container(header, chunks))
     if reader.remaining and not damage:
         raise JicdError(f"{reader.remaining} stray bytes follow its last layer.")
@@ -211,15 +254,52 @@ def unpack(data: bytes) -> Container:
 
 def read_file(path: PathLike) -> bytes:
     """The bytes of a `.jicd` file. A foreign one is refused by its start, however long it is."""
-    return read_bytes(path, lambda start: _read_header(Reader(start, "the file")))
+    return read_bytes(path, _check_start)
 
 
-def _read_chunk(reader: Reader) -> bytes:
+@contextmanager
+def open_file(path: PathLike) -> Iterator[Container]:
+    """As `unpack`, but the layers stay in the file until they are used."""
+    with open_seekable(path, _check_start) as stream:
+        with about(path):
+            file = unpack(Span.of(stream))
+        yield file
+
+
+def _check_start(start: bytes) -> None:
+    _read_header(Reader(start, "the file"))
+
+
+def _read_chunk(reader: Reader) -> Data:
     length, (checksum,) = reader.varint(), reader.unpack("I")
-    payload = reader.take(length)
-    if zlib.crc32(payload) != checksum:
+    payload = reader.part(length)
+    if crc32(payload) != checksum:
         raise JicdError("the checksum does not match.")
     return payload
+
+
+def _read_tagged(payload: bytes) -> dict[str, bytes]:
+    reader, chunks = Reader(payload, "its list of tagged chunks"), dict[str, bytes]()
+    while reader.remaining or not chunks:
+        tag, data = reader.sized().decode("latin-1"), reader.sized()
+        name, known = tag.lower(), tag.lower() in ESSENTIAL
+        named = re.fullmatch(r"[a-z][a-z0-9_-]{0,31}", name) and tag in (name, name.upper())
+        if named and tag != name and not known:
+            raise JicdError(f"it needs the chunk '{tag}', which this jicd lacks. Upgrade jicd.")
+        fits = named and known == (tag != name) and name not in chunks and name not in _BITS
+        if not fits or len(chunks) == _MOST_TAGGED:
+            raise JicdError("its list of tagged chunks is damaged.")
+        chunks[name] = data
+    return chunks
+
+
+def _with_planes(header: Header, axes: Data | None) -> Header:
+    if axes is None:
+        return header
+    geometry = Geometry.from_bytes(bytes(axes), header.channels)
+    if header.frames != 1 or geometry.size != (header.height, header.width):
+        raise JicdError("its axes do not fit its header.")
+    return replace(header, frames=geometry.count)
 
 
 def _read_padding(reader: Reader, file: Container) -> None:
@@ -252,7 +332,7 @@ def _read_header(reader: Reader) -> tuple[Header, list[str]]:
         quality=fields["quality"] / QUALITY_UNIT,
         model=ModelId(name, fields["fingerprint"]),
     )
-    names = [name for bit, name in enumerate(CHUNKS) if fields["contents"] >> bit & 1]
+    names = [name for name, bit in _BITS.items() if fields["contents"] >> bit & 1]
     if header.pixels > MAX_PIXELS:
         raise JicdError(f"it claims {header.pixels:,} pixels, which is over the limit of 2³⁰.")
     rules = {
@@ -261,10 +341,9 @@ def _read_header(reader: Reader) -> tuple[Header, list[str]]:
         "channel count": header.channels <= 4,
         "depth": 8 <= header.depth <= (16 if header.dtype == "uint16" else 8),
         "model name": name.isascii() and name.isprintable(),
-        "list of chunks": fields["contents"] < 1 << len(CHUNKS)
+        "list of chunks": (fields["version"] > 1 or not {"tagged", "original"} & set(names))
         and "denoised" in names
-        and not set(SECOND_LAYERS) <= set(names)
-        and header.has_alpha == ("alpha" in names),
+        and not ("noisy" in names and {"exact", "original"} & set(names)),
     }
     for what, holds in rules.items():
         if not holds:

@@ -1,12 +1,14 @@
-"""Finding and reading files, and writing them whole or not at all."""
+"""Finding and reading files."""
 
 import codecs
 import contextlib
 import os
-import secrets
 import shutil
+import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import IO
 
 from jicd.errors import JicdError, about
 
@@ -15,23 +17,51 @@ PathLike = str | os.PathLike[str]
 _START_BYTES = 1 << 20
 
 
+class StandardStream(str):
+    """Standard input or output, where the command line is given `-`. It is its name in messages."""
+
+
 def read_bytes(path: PathLike, check_start: Callable[[bytes], object] | None = None) -> bytes:
-    """`check_start` sees the first megabyte, and can refuse the file before the rest is read."""
+    with open_seekable(path, check_start) as stream, _reading(path):
+        return stream.read()
+
+
+@contextlib.contextmanager
+def open_seekable(
+    path: PathLike, check_start: Callable[[bytes], object] | None = None
+) -> Iterator[IO[bytes]]:
+    """A file at its start. A pipe is copied to a temporary file first.
+
+    `check_start` sees the first megabyte, and can refuse the file before the rest is read.
+    """
     if not isinstance(path, str | os.PathLike):
         raise JicdError(f"expected the path of a file, not {type(path).__name__}.")
     if "\0" in str(path):
         raise JicdError("a path cannot hold a NUL character.")
-    try:
-        with about(path), open(path, "rb") as stream:
+    with contextlib.ExitStack() as stack:
+        with _reading(path):
+            standard = isinstance(path, StandardStream)
+            stream: IO[bytes] = (
+                sys.stdin.buffer if standard else stack.enter_context(open(path, "rb"))
+            )
             start = stream.read(_START_BYTES)
             if check_start:
                 check_start(start)
-            if not stream.seekable():
-                return start + stream.read()
+            if standard or not stream.seekable():
+                pipe, stream = stream, stack.enter_context(tempfile.TemporaryFile())
+                stream.write(start)
+                shutil.copyfileobj(pipe, stream)
             stream.seek(0)
-            return stream.read()
+        yield stream
+
+
+@contextlib.contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
+    try:
+        with about(path):
+            yield
     except OSError as error:
-        raise JicdError(f"{path}: cannot read it: {_cause(error)}.") from error
+        raise JicdError(f"{path}: cannot read it: {cause_of(error)}.") from error
 
 
 def read_text(path: PathLike) -> str:
@@ -53,71 +83,34 @@ def read_text(path: PathLike) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def find_files(folder: PathLike) -> list[Path]:
-    """The files in and below `folder`, sorted, without hidden files and folders."""
+def find_files(folder: PathLike, every: bool = False) -> list[Path]:
+    """The files in and below `folder`, sorted.
+
+    With `every`, hidden files, pipes and devices are listed too, and each hidden folder as one.
+    """
     if not os.path.isdir(folder):
         cause = "is a file, not a folder" if os.path.exists(folder) else "no such folder"
         raise JicdError(f"{folder}: {cause}.")
     try:
-        return sorted(_walk(Path(folder), above=frozenset()))
+        return sorted(_walk(Path(folder), frozenset(), every))
     except OSError as error:
-        raise JicdError(f"{error.filename}: cannot read it: {_cause(error)}.") from error
+        raise JicdError(f"{error.filename}: cannot read it: {cause_of(error)}.") from error
 
 
-def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
+def _walk(folder: Path, above: frozenset[Path], every: bool) -> Iterator[Path]:
     """Links are followed, unless they lead back to a folder `above`."""
     if (real := folder.resolve()) in above:
         return
     for path in folder.iterdir():
         if path.name.startswith(".") or path.name == "lost+found":
-            continue
-        if os.path.isdir(path):
-            yield from _walk(path, above | {real})
-        elif os.path.isfile(path) or not os.path.exists(path):  # To read a pipe would block.
+            yield from [path] * every
+        elif os.path.isdir(path):
+            yield from _walk(path, above | {real}, every)
+        elif (
+            every or os.path.isfile(path) or not os.path.exists(path)
+        ):  # To read a pipe would block.
             yield path
 
 
-def check_writable(path: PathLike, force: bool = False) -> None:
-    """Refuse `path` before any work is spent on what would go there."""
-    target = Path(path)
-    if os.path.isdir(target):
-        raise JicdError(f"{path}: is a folder. Name a file.")
-    if os.path.lexists(target) and not force:
-        raise JicdError(f"{path}: exists already. Pass --force to overwrite it.")
-    if not os.path.isdir(target.parent):
-        raise JicdError(f"{path}: the folder {target.parent} does not exist.")
-
-
-def make_folder(path: PathLike) -> None:
-    try:
-        Path(path).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise JicdError(f"{path}: cannot make this folder: {_cause(error)}.") from error
-
-
-def write_bytes(path: PathLike, data: bytes, force: bool = False) -> None:
-    """Write beside `path` and rename, so that a full disk or Ctrl-C leaves nothing behind."""
-    check_writable(path, force)
-    target = Path(os.path.realpath(path))
-    partial = target.with_name(f".jicd-{secrets.token_hex(6)}.partial")
-    try:
-        if target.exists() and not target.is_file():  # A pipe or a device cannot be replaced.
-            target.write_bytes(data)
-            return
-        with partial.open("xb") as stream:
-            with contextlib.suppress(OSError):  # A private file that is replaced stays private.
-                shutil.copymode(target, partial)
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        check_writable(path, force)
-        partial.replace(target)
-    except OSError as error:
-        raise JicdError(f"{path}: cannot write it: {_cause(error)}.") from error
-    finally:
-        if os.path.lexists(partial):
-            partial.unlink()
-
-
-def _cause(error: OSError) -> str:
+def cause_of(error: OSError) -> str:
     return (error.strerror or str(error)).lower()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from jicd.core import quality as scale
-from jicd.core.container import LAYERS
+from jicd.core.container import PICTURE_LAYERS
 from jicd.errors import JicdError, unknown
 
 
@@ -26,8 +26,8 @@ class Request:
         _check_number("bpp", self.bpp, 0, 1000)
         _check_number("noise bpp", self.noise_bpp, 0, 1000)
         _check_number("max error", self.max_error, 0, 65535, numbers.Integral)
-        if self.richest not in LAYERS:
-            raise unknown("layer to keep", str(self.keep), LAYERS)
+        if self.richest not in PICTURE_LAYERS:
+            raise unknown("layer to keep", str(self.keep), PICTURE_LAYERS)
         if self.noise_bpp is not None and self.richest != "noisy":
             raise JicdError(f"a noise bpp goes with --keep noisy, not with '{self.richest}'.")
         if self.max_error is not None and self.richest != "exact":

@@ -7,7 +7,7 @@ from typing import TypeVar
 import torch
 from torch import Tensor
 
-from jicd.core.container import Reader, varint
+from jicd.core.fields import Reader, varint
 from jicd.entropy import symbols
 from jicd.entropy.codebooks import Codebook
 from jicd.entropy.prediction import Prediction, SymbolSource

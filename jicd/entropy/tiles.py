@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from jicd.core.container import Reader, varint
+from jicd.core.fields import Reader, varint
 from jicd.errors import JicdError
 
 Window = tuple[slice, slice]

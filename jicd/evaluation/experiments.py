@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from jicd.core.files import PathLike, make_folder
+from jicd.core.files import PathLike
+from jicd.core.output import make_folder
 from jicd.core.settings import from_mapping, read_yaml
 from jicd.errors import JicdError, about, unknown
 from jicd.evaluation.curves import Delta

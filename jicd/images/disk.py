@@ -2,7 +2,8 @@
 
 import importlib
 
-from jicd.core.files import PathLike, check_writable, read_bytes, write_bytes
+from jicd.core.files import PathLike, read_bytes
+from jicd.core.output import check_writable, write_bytes
 from jicd.core.pixels import Pixels, check_pixels
 from jicd.errors import about, memory_to
 from jicd.images import exif

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from jicd.core.container import Reader
+from jicd.core.fields import Reader
 from jicd.entropy.integer import integer_twin, on_grid
 from jicd.entropy.symbols import (
     TABLES,

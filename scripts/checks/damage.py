@@ -82,7 +82,7 @@ def samples(names: Sequence[str], folder: Path) -> Iterator[Sample]:
         options = Options(checkpoint=untrained_weights(name, folder))
         encoder, decoder = api.Encoder(name, options), api.Decoder(options)
         for kind, (pixels, metadata) in pictures.items():
-            for keep in container.LAYERS:
+            for keep in container.PICTURE_LAYERS:
                 if keep != "noisy" or encoder.codec.has_noise_layer:
                     data = encoder.encode(pixels, api.Request(keep=keep), metadata)
                     yield Sample(f"{name}, {kind}, {keep}", data, decoder)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jicd.core.files import check_writable, write_bytes
+from jicd.core.output import check_writable, write_bytes
 from jicd.errors import JicdError
 from jicd.evaluation import burst
 from jicd.evaluation.plan.steps import Step

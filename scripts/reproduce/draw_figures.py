@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from jicd import JicdError
-from jicd.core.files import write_bytes
+from jicd.core.output import write_bytes
 from jicd.evaluation.plan.choices import Choices
 from jicd.evaluation.plan.planner import make_plan
 from jicd.evaluation.report import files as report

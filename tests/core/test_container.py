@@ -7,16 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jicd import JicdError
-from jicd.core.container import (
-    Container,
-    Header,
-    ModelId,
-    Reader,
-    chunk_bytes,
-    pack,
-    unpack,
-    varint,
-)
+from jicd.core.container import Container, Header, ModelId, chunk_bytes, open_file, pack, unpack
+from jicd.core.fields import Reader, varint
 
 HEADER = Header(1, 300, 200, 3, "uint16", 12, 4.5, ModelId("compact-1", b"\x01\x02\x03\x04"))
 FILE = Container(HEADER, {"icc": b"profile", "denoised": b"base" * 50, "noisy": b"noise"})
@@ -88,7 +80,7 @@ def test_every_flipped_bit_is_noticed():
         (b"\x89PNG\r\n" + bytes(99), "not a .jicd file"),
         ("night.jicd", "expected the bytes"),
         (pack(FILE) + b"xy", "2 stray bytes"),
-        (with_header_bytes(4, b"\x02"), "version 2 is newer"),
+        (with_header_bytes(4, b"\x03"), "version 3 is newer"),
         (with_header_bytes(6, struct.pack("<II", 2**15, 2**15 + 1)), "over the limit"),
         (with_header_bytes(6, bytes(4)), "impossible size"),
         (with_header_bytes(16, b"\x05"), "impossible channel count"),
@@ -102,6 +94,44 @@ def test_every_flipped_bit_is_noticed():
 def test_a_bad_file_is_refused_with_its_cause(data, cause):
     with pytest.raises(JicdError, match=cause):
         unpack(data)
+
+
+def tagged(records):
+    """A file whose `tagged` chunk holds these bytes."""
+    head = with_header_bytes(4, b"\x02")[:20] + b"\x48" + pack(FILE)[21:36]
+    chunks = [bytes([len(c)]) + struct.pack("<I", zlib.crc32(c)) + c for c in (records, b"abc")]
+    return head + struct.pack("<I", zlib.crc32(head)) + b"".join(chunks)
+
+
+def test_tagged_chunks_are_written_as_the_format_page_describes():
+    file = Container(HEADER, {"xmp": b"xy", "tone": b"t", "denoised": b"abc"})
+    assert pack(file) == tagged(b"\x04TONE\x01t\x03xmp\x02xy")
+    assert unpack(pack(file)) == file
+    assert file.size == len(pack(file))
+
+
+def test_an_unknown_chunk_survives_stripping_unless_it_is_essential():
+    data = tagged(b"\x06future\x02xy")
+    assert pack(unpack(data).stripped()) == data
+    with pytest.raises(JicdError, match=r"needs the chunk 'FUTURE'.*Upgrade"):
+        unpack(tagged(b"\x06FUTURE\x02xy"))
+
+
+@pytest.mark.parametrize(
+    "records", [b"", b"\x04tone\x00", b"\x01a\x00\x01a\x00", b"\x04exif\x00", b"\x01a\x05xy"]
+)
+def test_a_bad_list_of_tagged_chunks_is_refused(records):
+    with pytest.raises(JicdError, match="list of tagged chunks is"):
+        unpack(tagged(records))
+
+
+def test_an_opened_file_leaves_its_layers_on_disk(tmp_path):
+    file = Container(HEADER, {"denoised": b"abc", "exact": b"more", "original": b"rest"})
+    (tmp_path / "a.jicd").write_bytes(pack(file))
+    with open_file(tmp_path / "a.jicd") as opened:
+        assert not isinstance(opened.chunks["exact"], bytes)
+        assert [opened.layer(name) for name in opened.layers] == [b"abc", b"more", b"rest"]
+        assert (opened.version, opened.stripped().version) == (2, 1)
 
 
 def test_a_missing_layer_is_named_beside_those_that_are_there():

@@ -4,7 +4,8 @@ import os
 import pytest
 
 from jicd import JicdError
-from jicd.core.files import read_text, write_bytes
+from jicd.core.files import read_text
+from jicd.core.output import write_bytes
 
 
 def test_nothing_is_overwritten_without_force(tmp_path):

@@ -3,7 +3,7 @@ import zlib
 import numpy as np
 import pytest
 
-from jicd.core.container import Reader
+from jicd.core.fields import Reader
 from jicd.errors import JicdError
 from jicd.layers.exact.levels import choose_levels, lattice_levels, read_levels, tolerance
 

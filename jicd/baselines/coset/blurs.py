@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jicd.core.container import Reader
+from jicd.core.fields import Reader
 from jicd.core.files import read_bytes
 from jicd.errors import JicdError, about
 

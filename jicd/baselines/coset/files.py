@@ -14,7 +14,8 @@ import tifffile
 
 from jicd import images
 from jicd.baselines.coset.frames import check_frames, check_size
-from jicd.core.files import check_writable, read_bytes, write_bytes
+from jicd.core.files import read_bytes
+from jicd.core.output import check_writable, write_bytes
 from jicd.core.pixels import Pixels
 from jicd.errors import JicdError, about
 from jicd.images.formats import OUTPUTS

@@ -7,7 +7,8 @@ from jicd.baselines.coset.allocation import ALLOCATIONS
 from jicd.baselines.coset.blurs import MAX_FRAMES, Blur, pack_blur, read_blur
 from jicd.baselines.coset.plane import METHODS
 from jicd.core import container
-from jicd.core.container import BURST_NUMBER, Container, Header, Reader, varint
+from jicd.core.container import BURST_NUMBER, Container, Header
+from jicd.core.fields import Reader, varint
 from jicd.errors import JicdError
 
 

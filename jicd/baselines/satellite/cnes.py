@@ -7,7 +7,7 @@ from jicd.baselines.satellite.bpe import Bpe, BpeSettings
 from jicd.baselines.satellite.restoration import Restoration, check_threshold, stored
 from jicd.baselines.satellite.shrinkage import METHODS
 from jicd.core.codec import Codec, Coded, Layout, Options, Target
-from jicd.core.container import Reader
+from jicd.core.fields import Reader
 from jicd.core.pixels import Pixels
 from jicd.errors import about
 from jicd.noise.instrument import Instrument

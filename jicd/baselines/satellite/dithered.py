@@ -22,7 +22,7 @@ from jicd.baselines.wavelet.planes import to_planes, to_samples
 from jicd.baselines.wavelet.quantiser import Quantised, Subband, code_of, step_of, subbands_of
 from jicd.baselines.wavelet.transform import Array, Band, Pyramid
 from jicd.core.codec import Coded, Layout, Target
-from jicd.core.container import Reader
+from jicd.core.fields import Reader
 from jicd.core.pixels import Pixels
 from jicd.core.rate_control import meet_size
 from jicd.errors import JicdError

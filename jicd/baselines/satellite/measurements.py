@@ -13,7 +13,7 @@ from jicd.baselines.wavelet import integers, quantiser
 from jicd.baselines.wavelet.quantiser import Quantised, Subband, code_of, quantise, step_of
 from jicd.baselines.wavelet.transform import Array, Pyramid
 from jicd.core.codec import Layout
-from jicd.core.container import Reader, varint
+from jicd.core.fields import Reader, varint
 from jicd.core.rate_control import meet_size
 from jicd.errors import JicdError
 

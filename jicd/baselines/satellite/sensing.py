@@ -18,7 +18,7 @@ from jicd.baselines.satellite.measurements import COARSEST_STEP, FINEST_STEP, Me
 from jicd.baselines.wavelet.planes import to_planes, to_samples
 from jicd.baselines.wavelet.transform import Array
 from jicd.core.codec import Codec, Coded, Layout, Target
-from jicd.core.container import Reader, varint
+from jicd.core.fields import Reader, varint
 from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
 from jicd.noise import instrument

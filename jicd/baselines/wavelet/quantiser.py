@@ -12,7 +12,7 @@ from jicd.baselines.wavelet.base import Intervals
 from jicd.baselines.wavelet.integers import Integers
 from jicd.baselines.wavelet.transform import MAX_LEVELS, Array, Band, Pyramid
 from jicd.core.codec import Layout
-from jicd.core.container import Reader
+from jicd.core.fields import Reader
 from jicd.errors import JicdError
 
 CODES_PER_OCTAVE = 128

@@ -18,7 +18,7 @@ from jicd.baselines.wavelet.planes import to_pixels, to_planes, to_samples
 from jicd.baselines.wavelet.spiht import Spiht, SpihtSettings, pyramid_of
 from jicd.baselines.wavelet.transform import Array, Band, Pyramid
 from jicd.core.codec import Coded, Layout, Target
-from jicd.core.container import Reader
+from jicd.core.fields import Reader
 from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from jicd.baselines import standard
 from jicd.core.codec import Codec
-from jicd.core.container import LAYERS
+from jicd.core.container import PICTURE_LAYERS
 from jicd.errors import JicdError, about, unknown
 from jicd.evaluation.plan.choices import Choices, Scoped, codecs_in, keys_of, parse_chains
 from jicd.evaluation.plan.steps import Point, Series, Step
@@ -24,8 +24,8 @@ class Plan:
 
 def make_plan(choices: Choices, spare_scopes: Collection[str] = ()) -> Plan:
     """Values may also be aimed at `spare_scopes`, which this run need not have."""
-    if choices.keep not in LAYERS:
-        raise unknown("layer to keep", choices.keep, LAYERS)
+    if choices.keep not in PICTURE_LAYERS:
+        raise unknown("layer to keep", choices.keep, PICTURE_LAYERS)
     chains, anchor = parse_chains(choices)
     scoped = Scoped(choices, chains, spare_scopes)
     series = tuple(_series(label, stages, choices, scoped) for label, stages in chains.items())

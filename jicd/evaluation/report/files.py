@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from jicd.core.files import check_writable, make_folder, write_bytes
+from jicd.core.output import check_writable, make_folder, write_bytes
 from jicd.evaluation.curves import Delta
 from jicd.evaluation.plan.planner import Plan
 from jicd.evaluation.plan.steps import JICD_VERSION

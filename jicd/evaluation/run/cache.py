@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jicd.core.files import make_folder, write_bytes
+from jicd.core.output import make_folder, write_bytes
 from jicd.evaluation.plan.steps import JICD_VERSION
 from jicd.evaluation.run.pipeline import Prepared
 

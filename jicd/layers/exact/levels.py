@@ -10,7 +10,7 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from jicd.core.container import Reader, varint
+from jicd.core.fields import Reader, varint
 from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
 

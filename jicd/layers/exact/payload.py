@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from jicd.core.codec import Layout
-from jicd.core.container import Reader, varint
+from jicd.core.fields import Reader, varint
 from jicd.errors import JicdError
 from jicd.layers.exact.levels import Levels, pack_levels, read_levels
 

@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 from jicd import JicdError
-from jicd.core.files import make_folder, write_bytes
+from jicd.core.output import make_folder, write_bytes
 
 PARTS = ("thresholds", "restoration", "chains", "dithering", "bpe", "coding_noise", "sensing")
 

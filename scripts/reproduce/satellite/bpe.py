@@ -14,7 +14,7 @@ from scenes import crops
 
 import jicd
 from jicd.core.codec import Layout, Target
-from jicd.core.files import write_bytes
+from jicd.core.output import write_bytes
 from jicd.core.pixels import Pixels, as_planes
 from jicd.evaluation.curves import Curve
 from jicd.evaluation.metrics import psnr

@@ -8,7 +8,7 @@ import numpy as np
 from scenes import scenes
 
 from jicd.baselines.satellite.shrinkage import METHODS
-from jicd.core.files import write_bytes
+from jicd.core.output import write_bytes
 from jicd.evaluation.curves import Curve
 from jicd.evaluation.plan.choices import Choices
 from jicd.evaluation.plan.planner import make_plan

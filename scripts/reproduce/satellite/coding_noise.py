@@ -12,7 +12,7 @@ from jicd.api import layout_of
 from jicd.baselines.satellite.variation import gradient, lengths
 from jicd.core import container
 from jicd.core.codec import Coded, Degradation
-from jicd.core.files import write_bytes
+from jicd.core.output import write_bytes
 from jicd.core.pixels import Pixels
 from jicd.evaluation.curves import Curve
 from jicd.evaluation.metrics import psnr

@@ -13,7 +13,7 @@ import jicd
 from jicd.api import layout_of
 from jicd.core import container
 from jicd.core.codec import Coded
-from jicd.core.files import write_bytes
+from jicd.core.output import write_bytes
 from jicd.core.pixels import Pixels
 from jicd.evaluation.report.plots import Plot
 from jicd.evaluation.report.table import Number

@@ -7,7 +7,7 @@ from chains import evaluate, gains, show
 from scenes import halved, observe
 
 import jicd
-from jicd.core.files import write_bytes
+from jicd.core.output import write_bytes
 from jicd.evaluation.metrics import psnr
 from jicd.evaluation.report.plots import Plot
 from jicd.evaluation.report.table import Number

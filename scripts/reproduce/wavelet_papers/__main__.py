@@ -13,7 +13,7 @@ from joint_coding import allocations, chains, models, papers
 from thresholding import denoising, scales, spiht, yu
 
 import jicd
-from jicd.core.files import write_bytes
+from jicd.core.output import write_bytes
 from jicd.evaluation.report.table import Table
 
 PARTS: dict[str, Callable[[Path], Results]] = {

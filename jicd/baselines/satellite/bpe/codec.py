@@ -12,7 +12,8 @@ from jicd.baselines.satellite.bpe.segment import Decoded
 from jicd.baselines.wavelet.base import Intervals, WaveletCodec
 from jicd.baselines.wavelet.transform import Array, Pyramid
 from jicd.core.codec import Coded, Layout, Target
-from jicd.core.container import MAX_PIXELS, Reader, varint
+from jicd.core.container import MAX_PIXELS
+from jicd.core.fields import Reader, varint
 from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
 
