@@ -14,12 +14,14 @@ if TYPE_CHECKING:
     from jicd.api import decode as decode
     from jicd.api import encode as encode
     from jicd.api import load as load
+    from jicd.evaluation.comparison import bd_rate as bd_rate
     from jicd.images import read_image as read_image
     from jicd.noise import add_noise as add_noise
 
 _MODULES = {
     "JicdError": "jicd.errors",
     "add_noise": "jicd.noise",
+    "bd_rate": "jicd.evaluation.comparison",
     "decode": "jicd.api",
     "encode": "jicd.api",
     "load": "jicd.api",

@@ -15,6 +15,7 @@ import numpy as np
 import PIL
 from PIL import Image, features
 
+from jicd.baselines import libavif
 from jicd.core.codec import Codec, Coded, Layout, Options, Target
 from jicd.core.pixels import Pixels
 from jicd.core.rate_control import meet_size
@@ -59,7 +60,9 @@ class Standard(Codec):
 
     def _check(self, layout: Layout) -> None:
         if layout.depth > 8:
-            raise JicdError(f"{self.format} takes 8 bits here, not {layout.depth}. Use jxl or png.")
+            raise JicdError(
+                f"{self.format} takes 8 bits here, not {layout.depth}. Use avif, jxl or png."
+            )
 
     def _encode(self, colour: Pixels, layout: Layout, target: Target, **choices: Any) -> bytes:
         def write(level: int) -> bytes:
@@ -182,17 +185,42 @@ class AvifSettings:
 
 
 class Avif(Standard):
-    """libaom, tuned for PSNR. The level is libavif's quality."""
+    """libaom, tuned for PSNR. The level is libavif's quality.
+
+    A deep picture is scaled to 10 bits, or to 12 if it has more than 10.
+    """
 
     Settings = AvifSettings
     format, library = "AVIF", "avif"
     levels = (0, 10, 22, 34, 46, 58, 70, 81, 90, 100)
 
+    def _libraries(self) -> str:
+        return f"{super()._libraries()}, imagecodecs {imagecodecs.__version__}"
+
+    def _check(self, layout: Layout) -> None:
+        pass
+
     def _write(self, colour: Pixels, layout: Layout, level: int) -> bytes:
         subsampling = self.settings.subsampling if layout.channels == 3 else "4:0:0"
+        if layout.depth > 8:
+            depth = _avif_depth(layout)
+            scaled = np.rint(colour * (((1 << depth) - 1) / layout.peak))
+            return libavif.encode(scaled, depth, level, self.settings.speed, subsampling)
         chosen = {"quality": level, "speed": self.settings.speed, "subsampling": subsampling}
         fixed = {"advanced": {"tune": "psnr"}, "autotiling": False, "max_threads": 1}
         return self._save(colour, layout, **chosen, **fixed)
+
+    def _read(self, payload: bytes, layout: Layout) -> Pixels:
+        if layout.depth == 8:
+            return super()._read(payload, layout)
+        room = _narrowest(np.zeros(layout.shape, layout.dtype), layout)  # No other size is decoded.
+        scaled = imagecodecs.avif_decode(payload, numthreads=1, out=room)
+        peak = (1 << _avif_depth(layout)) - 1
+        return np.rint(np.minimum(scaled, peak) * (layout.peak / peak))
+
+
+def _avif_depth(layout: Layout) -> int:
+    return 10 if layout.depth <= 10 else 12
 
 
 class _AnyDepth(Standard):

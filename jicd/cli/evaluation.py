@@ -165,21 +165,33 @@ def _print(texts: Iterable[str], notes: Iterable[str], folder: Path) -> None:
 
 @commands.command()
 def bdrate(
-    anchor: Annotated[Path, Argument(help="CompressAI JSON, or CSV with columns bpp and psnr.")],
+    anchor: Annotated[Path, Argument(help="CompressAI JSON, or CSV with a rate and a metric.")],
     test: Annotated[Path, Argument(help="The curve to compare with it.")],
-    metric: Annotated[str, Option(help="Such as psnr, ssim or ms-ssim.")] = "psnr",
+    metric: Annotated[
+        str | None,
+        Option(help="Such as psnr, ms-ssim-db or lpips. By default psnr, or a file's only one."),
+    ] = None,
+    rate: Annotated[
+        str | None, Option(metavar="COLUMN", help="The rates, if their name does not show them.")
+    ] = None,
+    lower_is_better: Annotated[
+        bool | None,
+        Option("--lower-is-better/--higher-is-better", help="By default as the curves slope."),
+    ] = None,
     method: Annotated[str, Option(help="The interpolation: pchip, akima or cubic.")] = "pchip",
     as_json: Json = False,
 ) -> None:
     """Show TEST's extra bits over ANCHOR, in per cent at equal quality."""
-    from jicd.evaluation.curve_files import read_curve
+    from jicd.evaluation.comparison import read_pair
     from jicd.evaluation.curves import compare
 
-    delta = compare(read_curve(anchor, metric), read_curve(test, metric), method)
+    pair = read_pair(anchor, test, metric, lower_is_better, rate)
+    delta, metric = compare(pair.anchor, pair.test, method), pair.metric
     if as_json:
-        print(json.dumps(dataclasses.asdict(delta) | {"metric": metric, "method": method}))
+        how = {"metric": metric, "method": method, "lower_is_better": pair.anchor.lower_is_better}
+        print(json.dumps(dataclasses.asdict(delta) | how))
         return
-    unit = " dB" if "psnr" in metric.lower() else ""
+    unit = " dB" if "psnr" in metric.lower() or metric.lower().endswith("db") else ""
     low, high = delta.quality_range
     gain = (
         "none: no rate is shared" if delta.bd_quality is None else f"{delta.bd_quality:+.4g}{unit}"
@@ -187,5 +199,7 @@ def bdrate(
     print(f"BD-rate     {delta.bd_rate:+.2f}%")
     print(f"BD-quality  {gain}")
     print(f"Overlap     {delta.overlap:.0%}, {metric} from {low:.4g} to {high:.4g}{unit}")
+    if pair.anchor.lower_is_better:
+        print(f"Direction   lower {metric} is better")
     if delta.points_dropped:
         print(f"Left out    {delta.points_dropped} of the points, off the Pareto front")

@@ -11,6 +11,7 @@ from jicd.cli.batch import print_notes
 from jicd.cli.options import Force, Output
 from jicd.core import container
 from jicd.core.output import check_writable
+from jicd.errors import about
 
 commands = Typer()
 
@@ -26,19 +27,29 @@ def noise(
     output: Output,
     spec: NoiseSpec,
     seed: Seed = 0,
+    name: Annotated[
+        str | None,
+        Option(
+            "--name",
+            metavar="PATH",
+            help="Its path in --data, to get `eval`'s noise.",
+        ),
+    ] = None,
+    depth: Annotated[
+        int | None, Option(metavar="BITS", help="Of a 16-bit picture; by default what it needs.")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Add noise to a picture."""
-    import numpy as np
-
     from jicd import images
-    from jicd.noise import parse_noise
+    from jicd.noise import add_noise, parse_noise
 
     model = parse_noise(spec)
     check_writable(output, force)
     images.check_format(output)
     picture = images.read_picture(path)
-    noisy = model(picture.pixels, np.random.default_rng(seed))
+    with about(path):
+        noisy = add_noise(picture.pixels, model, seed, name=name, depth=depth)
     print_notes(output, images.write_picture(output, replace(picture, pixels=noisy), force))
 
 

@@ -2,36 +2,108 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from jicd.core.files import PathLike, read_bytes, read_text
 from jicd.errors import JicdError, about
-from jicd.evaluation.curves import Curve
+from jicd.evaluation import columns
+from jicd.evaluation.columns import plain
+from jicd.evaluation.curves import Curve, ssim_decibels
 
 _DELIMITERS = ",;\t| "
-_SAME_AS = {"ratebpp": "bpp", "bitratebpp": "bpp", "bpprate": "bpp", "bitsperpixel": "bpp"}
 _GROUPS = ("codec", "picture", "image")
 """Columns in which a second value means that the rows are not one curve."""
 
 Rows = list[tuple[int, list[str]]]
 """The cells of each row, after its line number."""
+Column = list[tuple[str, str | None]]
+"""The place and the text of each cell. JSON's null is None."""
+
+
+@dataclass(frozen=True)
+class CurveFile:
+    """A file's columns. Cells are read as numbers only when their column is asked for."""
+
+    path: str
+    names: list[str]
+    cells: list[Column]
+    rate: int
+    is_json: bool
+
+    @property
+    def unit(self) -> str:
+        """Of its rates, or "" if it names none."""
+        return columns.rate_unit(self.names[self.rate]) or ""
+
+    @property
+    def default_metric(self) -> str:
+        """PSNR, unless the file's one column beside the rate is something else."""
+        others = [name for index, name in enumerate(self.names) if name and index != self.rate]
+        return others[0] if len(others) == 1 and plain(others[0]) != "psnr" else "psnr"
+
+    def has(self, metric: str) -> bool:
+        return any(plain(name) in (plain(metric), _linear(metric)) for name in self.names)
+
+    def curve(self, metric: str = "psnr") -> Curve:
+        """`psnr` also finds `psnr-rgb` and `PSNR (dB)`, and `ms-ssim-db` converts `ms-ssim`."""
+        convert = self.has(metric) and plain(metric) not in map(plain, self.names)
+        with about(self.path):
+            column = columns.find(self.names, _linear(metric) if convert else metric)
+            if len(self.cells[self.rate]) != len(self.cells[column]):
+                counts = len(self.cells[self.rate]), len(self.cells[column])
+                raise JicdError(f"it has {counts[0]} rates, but {counts[1]} values of {metric}.")
+            if not self.cells[column]:
+                raise JicdError("it holds no points.")
+            rates = self._numbers(self.rate, column, self.unit or "the rate")
+            qualities = self._numbers(column, self.rate, metric)
+            for (place, _), rate in zip(self.cells[self.rate], rates, strict=True):
+                if not 0 < rate < math.inf:
+                    shown = "missing" if math.isnan(rate) else f"{rate:g}"
+                    raise JicdError(f"{place}: its rate is {shown}. Rates must be above 0.")
+            if convert and any(quality > 1 for quality in qualities):
+                raise JicdError(f"its {self.names[column]} passes 1. If it is in dB, name it so.")
+        return Curve(
+            rates, list(map(ssim_decibels, qualities)) if convert else qualities, self.path
+        )
+
+    def _numbers(self, column: int, beside: int, name: str) -> list[float]:
+        is_small = name == "bpp" or columns.rises(name)
+        texts = [text for _, text in self.cells[column] + self.cells[beside] if text]
+        mark = "." if self.is_json else columns.decimal_mark(texts)
+        numbers = []
+        for place, text in self.cells[column]:
+            with about(place):
+                numbers.append(
+                    math.nan if text is None else columns.number(text, name, is_small, mark)
+                )
+        return numbers
+
+
+def _linear(metric: str) -> str:
+    """The metric that one in dB can be derived from."""
+    return plain(metric).removesuffix("db") if plain(metric).endswith("ssimdb") else plain(metric)
 
 
 def read_curve(path: PathLike, metric: str = "psnr") -> Curve:
-    """The curve in a file of either kind. `psnr` also finds `psnr-rgb` and `PSNR (dB)`."""
+    return read_curve_file(path).curve(metric)
+
+
+def read_curve_file(path: PathLike, rate: str | None = None) -> CurveFile:
+    """A file of either kind. `rate` names the column of rates, if its name does not show it."""
     text = _text(path)
     with about(path):
         if not text.strip():
             raise JicdError("the file is empty.")
         is_json = re.search(r'^ *\{|\A\s*\[\s*[\[{"\d\]]', text, re.MULTILINE)
-        points = _from_json(text, metric) if is_json else _from_csv(text, metric)
-        if not points:
-            raise JicdError("it holds no points.")
-    return Curve([rate for rate, _ in points], [quality for _, quality in points], str(path))
+        names, cells = _from_json(text) if is_json else _from_csv(text, rate)
+        column = columns.find_rate(names) if rate is None else columns.find(names, rate)
+    return CurveFile(str(path), names, cells, column, bool(is_json))
 
 
 def _text(path: PathLike) -> str:
@@ -41,7 +113,7 @@ def _text(path: PathLike) -> str:
         return read_bytes(path).decode("latin-1").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _from_json(text: str, metric: str) -> list[tuple[float, float]]:
+def _from_json(text: str) -> tuple[list[str], list[Column]]:
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -49,40 +121,36 @@ def _from_json(text: str, metric: str) -> list[tuple[float, float]]:
     results = content.get("results", content) if isinstance(content, dict) else None
     if not isinstance(results, dict):
         raise JicdError('expected {"results": {"bpp": […], "psnr-rgb": […]}}.')
-    names, columns = list(results), []
-    for wanted in ("bpp", metric):
-        name = names[_find(names, wanted)]
-        values = results[name] if isinstance(results[name], list) else [results[name]]
-        columns.append([math.nan if v is None else _number(str(v), name) for v in values])
-    rates, qualities = columns
-    if len(rates) != len(qualities):
-        raise JicdError(f"it has {len(rates)} rates, but {len(qualities)} values of {metric}.")
-    return list(zip(rates, qualities, strict=True))
+    lists = (values if isinstance(values, list) else [values] for values in results.values())
+    return list(results), [
+        [(f"point {n}", None if value is None else str(value)) for n, value in enumerate(values, 1)]
+        for values in lists
+    ]
 
 
-def _from_csv(text: str, metric: str) -> list[tuple[float, float]]:
-    header, rows = _table(text)
-    rate, quality = _find(header, "bpp"), _find(header, metric)
-    points = []
+def _from_csv(text: str, rate: str | None) -> tuple[list[str], list[Column]]:
+    header, rows = _table(text, rate)
     for line, cells in rows:
-        with about(f"line {line}"):
-            if any(cells[len(header) :]):
-                raise JicdError(
-                    "it has more cells than the header. "
-                    "With decimal commas, put semicolons between the cells."
-                )
-            cells += [""] * (len(header) - len(cells))
-            points.append((_number(cells[rate], "bpp"), _number(cells[quality], metric)))
+        if any(cells[len(header) :]):
+            raise JicdError(
+                f"line {line}: it has more cells than the header. "
+                "With decimal commas, put semicolons between the cells."
+            )
+        cells += [""] * (len(header) - len(cells))
     for index, name in enumerate(header):
         values = {unicodedata.normalize("NFKC", cells[index]).casefold() for _, cells in rows}
-        if _plain(name) in _GROUPS and len(values - {""}) > 1:
+        if plain(name) in _GROUPS and len(values - {""}) > 1:
             raise JicdError(f"its rows are of more than one {name}. Give one curve to a file.")
-    return points
+    return header, [[(f"line {n}", cells[i]) for n, cells in rows] for i in range(len(header))]
 
 
-def _table(text: str) -> tuple[list[str], Rows]:
-    """The header, which is the last row to name `bpp` before any number, and the rows under it."""
-    for delimiter in _DELIMITERS:
+def _table(text: str, rate: str | None) -> tuple[list[str], Rows]:
+    """The header, which is the last row to name a rate before any number, and the rows under it."""
+    tests: list[Callable[[str], bool]] = [
+        lambda cell: plain(cell) == plain(rate or "bpp"),
+        lambda cell: columns.rate_unit(cell) is not None,
+    ]
+    for names_rate, delimiter in itertools.product(tests, _DELIMITERS):
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
             rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
@@ -91,7 +159,7 @@ def _table(text: str) -> tuple[list[str], Rows]:
         header: list[str] = []
         body: Rows = []
         for line, cells in rows:
-            if not body and len(cells) > 1 and "bpp" in map(_plain, cells):
+            if not body and len(cells) > 1 and any(map(names_rate, cells)):
                 header = cells
             elif header and any(cells) and cells != header and not cells[0].startswith("#"):
                 body.append((line, cells))
@@ -99,7 +167,10 @@ def _table(text: str) -> tuple[list[str], Rows]:
             return _spaced(header, body)
         if header:
             return header, body
-    raise JicdError("found no header. One row must name the columns, as in `bpp,psnr`.")
+    raise JicdError(
+        "found no header. One row must name the columns, as in `bpp,psnr`; "
+        "--rate names a rate that is called something else."
+    )
 
 
 def _spaced(header: list[str], body: Rows) -> tuple[list[str], Rows]:
@@ -112,32 +183,3 @@ def _spaced(header: list[str], body: Rows) -> tuple[list[str], Rows]:
         if len(cells) != len(names):
             raise JicdError(f"line {line} does not fit the header. Put commas between the cells.")
     return names, rows
-
-
-def _find(names: Sequence[str], wanted: str) -> int:
-    """The place of the name that is `wanted`, to the letter if several are nearly so."""
-    found = [index for index, name in enumerate(names) if _plain(name) == _plain(wanted)]
-    if len(found) > 1:
-        found = [index for index in found if names[index].lower() == wanted.lower()] or found
-    if len(found) > 1:
-        raise JicdError(f"it has {len(found)} columns for '{wanted}'. Keep one.")
-    if not found:
-        raise JicdError(f"it has no '{wanted}' (it has: {', '.join(map(repr, names))}).")
-    return found[0]
-
-
-def _plain(name: str) -> str:
-    """A name without case, punctuation, unit or colour space: `PSNR-RGB (dB)` gives `psnr`."""
-    letters = re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", name).lower())
-    # SSIM in dB is another quantity than SSIM, so only PSNR loses that unit.
-    letters = re.sub(r"^rgb|rgb$", "", letters.removesuffix("db") if "psnr" in letters else letters)
-    return _SAME_AS.get(letters, letters)
-
-
-def _number(cell: str, name: str) -> float:
-    """No rate or quality reaches a thousand, so a comma can only be a decimal mark."""
-    text = unicodedata.normalize("NFKC", cell).lower().replace("−", "-").replace(",", ".")
-    try:
-        return float(re.sub(r"^'|\s*(db|bpp)$", "", text))
-    except ValueError:
-        raise JicdError(f"{name} must be a number, not {cell[:40]!r}.") from None

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from jicd import JicdError
+from jicd import JicdError, bd_rate
 from jicd.core.codec import Coded, Layout, Options, Target
 from jicd.core.pixels import depth_of
 from jicd.registry import open_codec
@@ -30,6 +30,26 @@ def test_size_and_psnr_rise_with_quality(name, channels, clean, psnr):
     assert (sizes, qualities) == (sorted(set(sizes)), sorted(set(qualities)))
     assert qualities[0] < 30
     assert qualities[-1] > 37
+
+
+@pytest.mark.parametrize(("channels", "bits", "stored"), [(1, 10, 10), (3, 11, 12), (1, 16, 12)])
+def test_deep_avif_codes_as_well_as_shallow(channels, bits, stored, clean, psnr):
+    pixels, gain = clean[:96, :96, :channels].copy(), (2**bits - 1) / 255
+    pixels[0, 0] = 255
+    deep = np.rint(pixels * gain).astype(np.uint16)
+
+    def curve(given, gain):
+        files = [code("avif", given, Target(quality)) for quality in (2, 4, 6)]
+        return [len(file) for file, _ in files], [psnr(pixels, back / gain) for _, back in files]
+
+    assert abs(bd_rate(curve(pixels, 1), curve(deep, gain))) < 5
+    payload = code("avif", deep)[0]
+    assert payload[payload.index(b"pixi") + 8 :][:2] == bytes([channels, stored])
+
+
+def test_deep_avif_keeps_what_8_bits_would_lose():
+    ramp = np.tile(np.arange(3000, 3064, dtype=np.uint16), (64, 1))[..., None]
+    assert np.abs(code("avif", ramp, Target(9))[1] - ramp.astype(int)).max() <= 1
 
 
 @pytest.mark.parametrize("name", LOSSY)

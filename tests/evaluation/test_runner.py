@@ -122,7 +122,7 @@ def test_an_unreadable_picture_stops_the_run_before_any_coding(evaluate, toys, f
 def test_a_picture_that_one_codec_cannot_take_stops_the_run_early(evaluate, toys, folder):
     Image.fromarray(np.full((48, 64), 4000, np.uint16)).save(folder / "z.png")
     done = evaluate("--codec", "rounder", "jpeg")
-    assert done.err == "jicd: z.png: jpeg: JPEG takes 8 bits here, not 12. Use jxl or png.\n"
+    assert done.err == "jicd: z.png: jpeg: JPEG takes 8 bits here, not 12. Use avif, jxl or png.\n"
     assert toys.calls["encode", WHOLE] == 0
 
 

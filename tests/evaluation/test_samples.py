@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from jicd import JicdError
+from jicd import JicdError, read_image
 from jicd.evaluation.run.samples import Dataset
 
 
@@ -67,3 +67,20 @@ def test_names_can_be_chosen_and_leave_out_a_report(folder):
         Dataset(folder, "none").names(skip=folder)
     with pytest.raises(JicdError, match="no picture's name matches 'z"):
         Dataset(folder, "none", only="z*").names()
+
+
+@pytest.mark.parametrize(("noise", "depth"), [("awgn:5-25", 14), ("satellite:62", None)])
+def test_the_noise_command_makes_the_input_of_eval(cli, tmp_path, clean, noise, depth):
+    (tmp_path / "set" / "deep").mkdir(parents=True)
+    Image.fromarray(clean[..., 0].astype(np.uint16) * 4).save(tmp_path / "set/deep/a.png")
+    options = ["--noise", noise, "--seed", "3", "--name", "deep/a.png"]
+    cli(
+        "noise",
+        tmp_path / "set/deep/a.png",
+        "-o",
+        "n.tif",
+        *options,
+        *["--depth", depth] * bool(depth),
+    )
+    sample = Dataset(tmp_path / "set", noise, seed=3, depth=depth).load("deep/a.png")
+    assert np.array_equal(read_image("n.tif"), sample.noisy[..., 0])
