@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jicd.evaluation.comparison import bd_rate as bd_rate
     from jicd.images import read_image as read_image
     from jicd.noise import add_noise as add_noise
+    from jicd.zoo import save as save
 
 _MODULES = {
     "JicdError": "jicd.errors",
@@ -26,6 +27,7 @@ _MODULES = {
     "encode": "jicd.api",
     "load": "jicd.api",
     "read_image": "jicd.images",
+    "save": "jicd.zoo",
 }
 """Where each public name is defined. The imports above tell type checkers the same."""
 

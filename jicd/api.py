@@ -204,7 +204,7 @@ class Decoder:
             with about(f"it needs the model {header.model}" if header.model.name else name):
                 self._codecs[name] = _open(name, self.options)
         codec = self._codecs[name]
-        if codec.model != header.model:
+        if not codec.model.same_weights(header.model):
             raise JicdError(
                 f"it was made with the model {header.model}, not {codec.model}. "
                 "Pass that model with --checkpoint."
@@ -213,15 +213,18 @@ class Decoder:
 
 
 def options_of(
-    checkpoint: PathLike | None, device: str, settings: Mapping[str, Any] | None = None
+    checkpoint: "PathLike | nn.Module | None",
+    device: str,
+    settings: Mapping[str, Any] | None = None,
 ) -> Options:
-    if not isinstance(checkpoint, str | os.PathLike | None):
-        raise JicdError(f"the checkpoint must be a path, not {type(checkpoint).__name__}.")
     if not isinstance(settings, Mapping | None):
         raise JicdError(f"the settings must be a dict, not {type(settings).__name__}.")
-    return Options(
-        settings or {}, None if checkpoint is None else os.fspath(checkpoint), str(device)
-    )
+    if not isinstance(checkpoint, str | os.PathLike | None):
+        from jicd import zoo
+
+        return Options(settings or {}, zoo.checkpoint_of(checkpoint), str(device))
+    path = None if checkpoint is None else os.fspath(checkpoint)
+    return Options(settings or {}, path, str(device))
 
 
 def encode(
@@ -233,7 +236,7 @@ def encode(
     keep: str | None = None,
     noise_bpp: float | None = None,
     max_error: int | None = None,
-    checkpoint: PathLike | None = None,
+    checkpoint: "PathLike | nn.Module | None" = None,
     settings: Mapping[str, Any] | None = None,
     device: str = "cpu",
 ) -> bytes:
@@ -248,7 +251,8 @@ def encode(
             `noise_bpp` or `max_error` implies another.
         noise_bpp: The bits per pixel of the `noisy` layer, and 2 by default.
         max_error: How far a sample of the `exact` layer may be from the input, and 0 by default.
-        checkpoint: Weights from `jicd export`, in place of the shipped ones.
+        checkpoint: A module, or weights from `jicd.save` or `jicd export`, in place of the
+            shipped ones.
         settings: The codec's own settings, as `--set` gives them.
         device: Where a learned codec runs.
     """
@@ -260,7 +264,7 @@ def decode(
     data: bytes,
     layer: str | None = None,
     *,
-    checkpoint: PathLike | None = None,
+    checkpoint: "PathLike | nn.Module | None" = None,
     device: str = "cpu",
 ) -> Pixels:
     """The pixels of a `.jicd` file, with the type and shape that were encoded.

@@ -1,5 +1,6 @@
 """Every codec, restorer, architecture and shipped model. Each is imported only when it is named."""
 
+import os
 import pkgutil
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -152,7 +153,7 @@ def open_stage(name: str, options: Options | None = None, *kinds: Kind) -> Stage
     stage, options = stage_type(name, *kinds), options or Options()
     with about(name):
         from_mapping(stage.Settings, options.settings)
-    if weights := options.checkpoint or shipped().get(name):
+    if isinstance(weights := options.checkpoint or shipped().get(name), str | os.PathLike):
         options = replace(options, checkpoint=str(locate(weights)))
     return stage(options)
 

@@ -33,7 +33,8 @@ def export(
 ) -> None:
     """Turn a training checkpoint into a codec checkpoint."""
     check_writable(output, force)
-    from jicd.training.export import export_checkpoint, name_from
+    from jicd.training.export import export_checkpoint
+    from jicd.zoo import name_from
 
     exported = export_checkpoint(checkpoint, name_from(output) if name is None else name)
     data = exported.to_bytes()

@@ -72,9 +72,8 @@ class Compact(Network):
         latent = g_a(g_a.reduce(features, height, width), rate)
         y = Rounding(latent, dithered) if dithered else TrellisRounding(latent, PICTURE)
         z = Rounding(self.base.side(latent, rate), self.training)
-        x_hat = g_s(g_s.join(*self.base.latent(z, y, rate, (latent.shape[2], latent.shape[3]))))
-        likelihoods = {"y": y.likelihoods(), "z": z.likelihoods()}
-        return {"x_hat": x_hat[..., :height, :width], "likelihoods": likelihoods}
+        y_hat, state = self.base.latent(z, y, rate, (latent.shape[2], latent.shape[3]))
+        return _result(g_s(g_s.join(y_hat, state))[..., :height, :width], y, z, y_hat, state)
 
     def forward_noise(self, x: Tensor, base: Tensor, log_step: Tensor) -> dict[str, Any]:
         """The noisy `x_hat` and its `likelihoods`, given the decoded `base`. `log_step` is (N,)."""
@@ -82,6 +81,17 @@ class Compact(Network):
         x, base, log_step = pad(x, STRIDE), pad(base, STRIDE), log_step.view(-1, 1, 1, 1)
         latent = self.noise.g_a(x, base, log_step)
         y, z = TrellisRounding(latent, NOISE), Rounding(self.noise.side(latent), self.training)
-        x_hat = self.noise.g_s(*self.noise.latent(z, y, base, log_step), base, log_step)
-        likelihoods = {"y": y.likelihoods(), "z": z.likelihoods()}
-        return {"x_hat": x_hat[..., :height, :width], "likelihoods": likelihoods}
+        y_hat, state = self.noise.latent(z, y, base, log_step)
+        x_hat = self.noise.g_s(y_hat, state, base, log_step)
+        return _result(x_hat[..., :height, :width], y, z, y_hat, state)
+
+
+def _result(
+    x_hat: Tensor, y: Rounding | TrellisRounding, z: Rounding, y_hat: Tensor, state: Tensor
+) -> dict[str, Any]:
+    z_hat = z.latent + (z.latent.round() - z.latent).detach()
+    return {
+        "x_hat": x_hat,
+        "likelihoods": {"y": y.likelihoods(), "z": z.likelihoods()},
+        "latents": {"y": y.latent, "y_hat": y_hat, "z": z.latent, "z_hat": z_hat, "state": state},
+    }

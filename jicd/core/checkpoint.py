@@ -20,6 +20,9 @@ from jicd.core.files import PathLike, read_bytes
 from jicd.errors import JicdError, about
 
 FORMAT = 1
+PYTORCH_MARKS = (b"PK\3\4", b"\x80\x02\x8a\x0a")
+"""How the zip form and the older form of a PyTorch file open."""
+WAYS_OUT = "Convert a run's last.ckpt with `jicd export`, or write a module with `jicd.save`."
 
 
 @dataclass(frozen=True)
@@ -46,13 +49,16 @@ class Checkpoint:
     card: Card
     weights: Mapping[str, Tensor]
 
+    def __str__(self) -> str:
+        return "the module given as checkpoint"
+
     @property
     def model(self) -> ModelId:
         """The identity that its files carry: its name, and the start of its weights' SHA-256."""
         digest = hashlib.sha256()
         for name in sorted(self.weights):
             digest.update(name.encode())
-            digest.update(self.weights[name].flatten().view(torch.uint8).numpy().tobytes())
+            digest.update(self.weights[name].cpu().flatten().view(torch.uint8).numpy().tobytes())
         return ModelId(self.card.name, digest.digest()[:4])
 
     def checked(self) -> "Checkpoint":
@@ -66,11 +72,33 @@ class Checkpoint:
         return safetensors.torch.save(weights, metadata)
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What a network remembers of the checkpoint that it was loaded from."""
+
+    card: Card
+    model: ModelId
+    types: Mapping[str, torch.dtype]
+
+    @classmethod
+    def of(cls, checkpoint: Checkpoint) -> "Origin":
+        types = {name: weight.dtype for name, weight in checkpoint.weights.items()}
+        return cls(checkpoint.card, checkpoint.model, types)
+
+    def recognise(self, weights: Mapping[str, Tensor]) -> Checkpoint | None:
+        """That checkpoint again, if `weights` are still its own."""
+        if not weights.keys() >= self.types.keys():
+            return None
+        stored = {name: weights[name].to(dtype) for name, dtype in self.types.items()}
+        checkpoint = Checkpoint(self.card, stored)
+        return checkpoint if checkpoint.model == self.model else None
+
+
 def read_checkpoint(path: PathLike) -> Checkpoint:
     data = read_bytes(path)
     with about(path):
-        if data.startswith(b"PK"):
-            raise JicdError("a training checkpoint. Convert it with `jicd export`.")
+        if data.startswith(PYTORCH_MARKS):
+            raise JicdError(f"a PyTorch file, not a codec checkpoint. {WAYS_OUT}")
         try:
             weights = safetensors.torch.load(data)
             header = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])

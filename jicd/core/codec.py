@@ -10,6 +10,7 @@ from jicd.core.settings import from_mapping
 from jicd.errors import JicdError
 
 if TYPE_CHECKING:
+    from jicd.core.checkpoint import Checkpoint
     from jicd.core.pixels import Pixels
     from jicd.noise import Noise
 
@@ -68,7 +69,8 @@ class Options:
     """What the user chose."""
 
     settings: Mapping[str, Any] = field(default_factory=dict)
-    checkpoint: str | None = None
+    checkpoint: "str | Checkpoint | None" = None
+    """A path, or weights that are in memory."""
     device: str = "cpu"
 
 

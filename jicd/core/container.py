@@ -74,6 +74,10 @@ class ModelId:
     def __str__(self) -> str:
         return f"{self.name} ({self.fingerprint.hex()})"
 
+    def same_weights(self, other: "ModelId") -> bool:
+        """A name is only a label, where there is a fingerprint: weights are named when saved."""
+        return self == other or (any(self.fingerprint) and self.fingerprint == other.fingerprint)
+
 
 @dataclass(frozen=True)
 class Header:

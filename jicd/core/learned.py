@@ -21,6 +21,8 @@ class LearnedCodec(Codec):
         """Reads the checkpoint that `options` names, unless it is given one."""
         super().__init__(options)
         self.device = find_device(self.options.device)
+        if isinstance(self.options.checkpoint, Checkpoint):
+            checkpoint = self.options.checkpoint
         checkpoint = checkpoint or self.read_checkpoint()
         with about(self.options.checkpoint or checkpoint.card.name):
             if checkpoint.card.architecture != self.architecture:
@@ -35,7 +37,7 @@ class LearnedCodec(Codec):
     def read_checkpoint(self) -> Checkpoint:
         if self.options.checkpoint is None:
             raise JicdError(f"no '{self.architecture}' weights ship with jicd. Pass --checkpoint.")
-        return read_checkpoint(self.options.checkpoint)
+        return read_checkpoint(str(self.options.checkpoint))
 
     def prepare(self, network: Any) -> None:
         """Derive the integer networks. Weights that have none are a `JicdError`."""

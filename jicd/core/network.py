@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from jicd.core.checkpoint import Checkpoint
+from jicd.core.batches import clipped
+from jicd.core.checkpoint import Checkpoint, Origin
 from jicd.core.settings import from_mapping
 from jicd.errors import JicdError
 
@@ -18,6 +18,8 @@ class Network(nn.Module):
     Config: ClassVar[type]
     """The frozen dataclass of its widths and depths, which configs and checkpoints call `shape`."""
     shape: Any
+    origin: Origin | None = None
+    _range_checked = False
 
     @classmethod
     def build(cls, shape: Mapping[str, Any]) -> Self:
@@ -30,7 +32,16 @@ class Network(nn.Module):
         with torch.random.fork_rng(devices=[]):
             network = cls.build(checkpoint.card.shape)
         network.load_weights(checkpoint.weights)
+        network.origin = Origin.of(checkpoint)
         return network.eval()
+
+    def checked(self, x: Tensor) -> Tensor:
+        """`x` as `forward` takes it. Training waits for the range of its first batch alone."""
+        if torch.compiler.is_compiling():
+            return clipped(x, check_range=False)
+        x = clipped(x, check_range=not (self.training and self._range_checked))
+        self._range_checked = self.training
+        return x
 
     def load_weights(self, weights: Mapping[str, Tensor]) -> None:
         try:
@@ -53,6 +64,7 @@ def mirror(x: Tensor, multiple: int) -> Tensor:
     if not (x.shape[2] % multiple or x.shape[3] % multiple):
         return x
     for axis in (2, 3):
-        positions = np.pad(np.arange(x.shape[axis]), (0, -x.shape[axis] % multiple), "reflect")
-        x = x.index_select(axis, torch.from_numpy(positions).to(x.device))
+        length, period = x.shape[axis], max(2 * x.shape[axis] - 2, 1)
+        phase = torch.arange(length + -length % multiple, device=x.device) % period
+        x = x.index_select(axis, torch.minimum(phase, period - phase))
     return x.contiguous(memory_format=torch.channels_last)

@@ -9,7 +9,7 @@ from typing import Any
 
 import torch
 
-from jicd.core.checkpoint import Card, Checkpoint, read_checkpoint
+from jicd.core.checkpoint import PYTORCH_MARKS, WAYS_OUT, Card, Checkpoint, read_checkpoint
 from jicd.core.files import PathLike, read_bytes
 from jicd.errors import JicdError, about
 from jicd.paper.network import TABLE_BUFFERS, Cheng2020, Cheng2020Config
@@ -22,23 +22,19 @@ from compressai.zoo.pretrained import load_pretrained
 
 ZOO_URLS: Mapping[int, str] = model_urls["cheng2020-anchor"]["mse"]
 """By quality, from 1 to 6."""
-_PYTORCH_MARKS = (b"PK\3\4", b"\x80\x02\x8a\x0a")
-"""How the zip form and the older form of a PyTorch file open."""
 
 
 def read(path: PathLike) -> Checkpoint:
     """Either kind of checkpoint. Of a PyTorch file, only tensors and plain values are read."""
     data = read_bytes(path)
-    if not data.startswith(_PYTORCH_MARKS):
+    if not data.startswith(PYTORCH_MARKS):
         return read_checkpoint(path)
     with about(path):
         try:
             with warnings.catch_warnings(action="ignore"):
                 saved = torch.load(io.BytesIO(data), map_location="cpu", weights_only=True)
         except Exception as error:  # PyTorch raises nearly any kind on a damaged file.
-            raise JicdError(
-                "damaged, or holds more than tensors. Save its state_dict()."
-            ) from error
+            raise JicdError(f"damaged, or holds more than tensors. {WAYS_OUT}") from error
         return _convert(saved)
 
 
@@ -67,7 +63,7 @@ def _convert(saved: Any) -> Checkpoint:
         width = len(weights["g_a.0.conv1.weight"])
         finite = all(weight.isfinite().all() for weight in weights.values())
     except (AttributeError, LookupError, TypeError) as error:
-        raise JicdError("not the weights of CompressAI's Cheng2020Anchor.") from error
+        raise JicdError(f"not the weights of CompressAI's Cheng2020Anchor. {WAYS_OUT}") from error
     if not finite:
         raise JicdError("some of its weights are not finite.")
     weights |= {name: torch.empty(0) for name in weights if name.endswith(TABLE_BUFFERS)}

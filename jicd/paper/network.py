@@ -153,6 +153,7 @@ class Cheng2020(CompressionModel, Network):
         y_hat = self.gaussian_conditional.quantize(y, "noise" if self.training else "dequantize")
 
         result: dict[str, Any] = {"likelihoods": {"z": z_likelihoods}}
+        result["latents"] = {"y": y, "y_hat": y_hat, "z": z, "z_hat": z_hat}
         for layer in self.layers():
             context = layer.context_prediction(y_hat[:, layer.channels])
             expected = layer.entropy_parameters(torch.cat([hyperprior, context], dim=1))

@@ -1,7 +1,6 @@
 """From a training checkpoint to a codec checkpoint."""
 
 import os
-import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,7 @@ import torch
 
 from jicd import zoo
 from jicd.core.checkpoint import Card, Checkpoint
-from jicd.core.container import MODEL_NAME_BYTES
 from jicd.errors import JicdError, about
-
-
-def name_from(path: Path) -> str:
-    """A model's name, from that of its file."""
-    return re.sub(r"[^A-Za-z0-9._-]", "-", path.stem)[:MODEL_NAME_BYTES]
 
 
 def read_training_checkpoint(path: Path) -> dict[str, Any]:
@@ -27,9 +20,15 @@ def read_training_checkpoint(path: Path) -> dict[str, Any]:
     try:
         with warnings.catch_warnings(action="ignore"):
             saved: dict[str, Any] = torch.load(path, "cpu", weights_only=True, mmap=True)
-        saved["jicd"]["history"], saved["state_dict"]
+        weights_alone = saved and all(map(torch.is_tensor, saved.values()))
+        if not weights_alone:
+            saved["jicd"]["history"], saved["state_dict"]
     except Exception as error:  # PyTorch raises nearly any kind on a damaged file.
         raise JicdError(f"{path}: not a checkpoint of `jicd train`, or a damaged one.") from error
+    if weights_alone:
+        raise JicdError(
+            f"{path}: a bare state_dict. Load it into its module, and write that with `jicd.save`."
+        )
     return saved
 
 
