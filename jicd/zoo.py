@@ -16,9 +16,10 @@ from torch import Tensor, nn
 from jicd import registry
 from jicd.core.checkpoint import PYTORCH_MARKS, Card, Checkpoint, read_checkpoint
 from jicd.core.container import MODEL_NAME_BYTES
-from jicd.core.files import PathLike, read_bytes, write_bytes
+from jicd.core.files import PathLike, read_bytes
 from jicd.core.learned import LearnedCodec
 from jicd.core.network import Network
+from jicd.core.output import write_bytes
 from jicd.errors import JicdError, about
 
 _UNSAVED = "tuned"
