@@ -96,7 +96,7 @@ def test_a_name_in_a_file_imports_nothing(module, cli, noisy, name):
     named = replace(shipped, card=replace(shipped.card, architecture=name))
     Path("w.safetensors").write_bytes(named.to_bytes())
     file = container.unpack(jicd.encode(noisy[:16, :16]))
-    header = replace(file.header, model=replace(file.header.model, name=name))
+    header = replace(file.header, model=container.ModelId(name, b"else"))
     Path("a.jicd").write_bytes(container.pack(replace(file, header=header)))
 
     with pytest.raises(JicdError, match="imports no code that a file names"):
