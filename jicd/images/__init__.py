@@ -6,7 +6,7 @@ NumPy and a format's library are imported only when a picture of that format is 
 import importlib
 from typing import TYPE_CHECKING
 
-from jicd.images.folders import find_pictures
+from jicd.images.folders import find_pictures, kind_of
 from jicd.images.formats import check_format, is_lossless
 from jicd.images.metadata import Metadata, Resolution
 from jicd.images.picture import Picture
@@ -27,6 +27,7 @@ __all__ = [
     "check_format",
     "find_pictures",
     "is_lossless",
+    "kind_of",
     "picture_from_bytes",
     "picture_to_bytes",
     "read_image",

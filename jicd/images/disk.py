@@ -26,7 +26,7 @@ def picture_from_bytes(data: bytes) -> Picture:
 def read_picture(path: PathLike) -> Picture:
     """The upright pixels and the metadata of a picture file, whose content tells its format."""
     with about(path), memory_to("read it"):
-        return picture_from_bytes(read_bytes(path, check_start=reader_for))
+        return picture_from_bytes(read_bytes(path, check_start=lambda head: reader_for(head, path)))
 
 
 def read_image(path: PathLike) -> Pixels:

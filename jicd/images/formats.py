@@ -9,10 +9,7 @@ from pathlib import Path
 from jicd.core.container import MAGIC
 from jicd.core.files import PathLike
 from jicd.errors import JicdError, about, unknown
-from jicd.images.refusals import CAMERA_RAW, FLOATS
-
-HEAD_BYTES = 4096
-"""Enough of a file to know its format."""
+from jicd.images import foreign
 
 
 @dataclass(frozen=True)
@@ -103,8 +100,7 @@ OUTPUTS = {
     ".pam": replace(_PNM, name="PAM", writer="write_pam", channels=(1, 2, 3, 4)),
 }
 
-# Patterns for the start of a file. Camera raw comes first, as some of it begins like TIFF.
-_RAW = rb"II\*\0....CR|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD|....ftypcrx |II....HEAPCCDR|FOVb|\0MRM"
+# Patterns for the start of a file.
 _READERS = {
     "png": rb"\x89PNG",
     "tiff": rb"II[*+]\0|MM\0[*+]",
@@ -116,45 +112,27 @@ _READERS = {
     "bmp": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
     "pnm": rb"P[1-6](?:(?:\s|#[^\r\n]*+)++\d++){2}|P7\r?\n(?:#|[A-Z]{5})",
 }
-_OTHER_PICTURES = {
-    "GIF": rb"GIF8[79]a",
-    "HEIF": rb"....ftyp(?:hei[cxms]|hev[cx]|m[is]f1)",
-    "Photoshop": rb"8BPS\0",
-    "OpenEXR": rb"v/1\x01",
-}
-_REFUSED = {rb"P[Ff]\s+\d+\s+\d+\s": FLOATS} | {
-    pattern: f"is in the {name} format, which jicd does not read. Save it as PNG or TIFF first."
-    for name, pattern in _OTHER_PICTURES.items()
-}
 
 
-def _starts(head: bytes, pattern: bytes) -> bool:
-    return re.match(pattern, head, re.DOTALL) is not None
-
-
-def looks_like_picture(head: bytes) -> bool:
-    """Whether a file that starts so is a picture, be it one that jicd refuses."""
-    return any(_starts(head, pattern) for pattern in (_RAW, *_READERS.values(), *_REFUSED))
-
-
-def reader_for(data: bytes) -> str:
-    """The name of the module that reads this file."""
+def reader_for(data: bytes, name: PathLike = "") -> str:
+    """The module that reads a file that starts so. Its name only helps to explain a refusal."""
     if not data:
         raise JicdError("the file is empty.")
     if data.startswith(MAGIC):
         raise JicdError("is a .jicd file, not a picture. `jicd decode` makes a picture of it.")
-    if _starts(data, _RAW):
-        raise JicdError(CAMERA_RAW)
-    for module, pattern in _READERS.items():
-        if _starts(data, pattern):
-            return module
-    for pattern, reason in _REFUSED.items():
-        if _starts(data, pattern):
-            raise JicdError(reason)
-    raise JicdError(
-        "not a picture that jicd reads "
-        "(PNG, TIFF, JPEG, WebP, AVIF, JPEG XL, JPEG 2000, BMP or PNM)."
-    )
+    module = known_reader(data)
+    if cause := foreign.refusal(data, Path(name).suffix.lower(), module):
+        raise JicdError(cause)
+    if module is None:
+        raise JicdError(
+            "not a picture that jicd reads "
+            "(PNG, TIFF, JPEG, WebP, AVIF, HEIF, JPEG XL, JPEG 2000, BMP or PNM)."
+        )
+    return module
+
+
+def known_reader(head: bytes) -> str | None:
+    return next((name for name, start in _READERS.items() if re.match(start, head, re.S)), None)
 
 
 def output_format(path: PathLike) -> Format:
