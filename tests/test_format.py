@@ -8,11 +8,9 @@ import zlib
 
 import numpy as np
 import pytest
-import torch
 
 import jicd
 from jicd.compact.codebooks import NOISE, PICTURE
-from jicd.entropy.prediction import Prediction
 from jicd.entropy.symbols import SymbolWriter
 from jicd.entropy.trellis_streams import TrellisWriter
 
@@ -123,10 +121,9 @@ def noisy_weights(log_scale, odd):
 )
 def test_the_page_is_enough_to_decode_the_points_of_every_table(codebook, spacing, weights_of):
     rng = np.random.default_rng(0)
-    log_scales = torch.from_numpy(rng.uniform(-7, 10, (1, 1, 1, 2000)))
-    one = torch.ones_like(log_scales)
-    writing = TrellisWriter(2**log_scales * torch.tensor(rng.standard_t(3, 2000)), codebook)
-    expected = writing(Prediction(slice(0, 1), one, 0 * one, one, log_scales)).flatten().tolist()
+    log_scales, writing = rng.uniform(-7, 10, 2000), TrellisWriter(2000, codebook)
+    indices = writing.write(2**log_scales * rng.standard_t(3, 2000), log_scales)
+    expected = (codebook.spacing * indices).tolist()
 
     decoder, state, found = PointDecoder(writing.to_bytes()), 0, []
     for log_scale in log_scales.flatten().tolist():

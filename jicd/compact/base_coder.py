@@ -19,7 +19,7 @@ from jicd.core.network import mirror
 from jicd.core.pixels import Pixels
 from jicd.core.quality import level_of
 from jicd.entropy.integer import integer_twin, on_grid
-from jicd.entropy.streams import read_tile, write_tile
+from jicd.entropy.sources import read_tile, write_tile
 from jicd.entropy.tiles import Window, join_streams, map_tiles, scaled, split_streams, tiles
 
 CODING_TILE = 128

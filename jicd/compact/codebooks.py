@@ -1,13 +1,14 @@
 """The quantiser and the probability tables of each layer of `compact`."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from jicd.entropy.codebooks import Codebook, Reals
-from jicd.entropy.prediction import MIN_SCALE, gaussian_likelihood
+from jicd.entropy.codebooks import MIN_SCALE, Codebook, Reals
+
+if TYPE_CHECKING:  # A decoder reads the tables without PyTorch.
+    from torch import Tensor
 
 
 class _Picture(Codebook):
@@ -23,7 +24,11 @@ class _Picture(Codebook):
     def weights(self, offsets: Reals, log_scales: Reals) -> Reals:
         return np.asarray((1 + np.square(offsets / (MIN_SCALE + 2.0**log_scales)) / 9) ** -5)
 
-    def smooth_bits(self, offset: Tensor, log_scale: Tensor) -> Tensor:
+    def smooth_bits(self, offset: "Tensor", log_scale: "Tensor") -> "Tensor":
+        import torch
+
+        from jicd.entropy.prediction import gaussian_likelihood
+
         return -gaussian_likelihood(offset + torch.rand_like(offset) - 0.5, log_scale).log2()
 
 
@@ -38,8 +43,8 @@ class _Noise(Codebook):
     def weights(self, offsets: Reals, log_scales: Reals) -> Reals:
         return np.exp(-0.5 * np.square(offsets / 2.0**log_scales))
 
-    def smooth_bits(self, offset: Tensor, log_scale: Tensor) -> Tensor:
-        variance = self.water_level + torch.exp2(2 * log_scale.clamp(max=12))
+    def smooth_bits(self, offset: "Tensor", log_scale: "Tensor") -> "Tensor":
+        variance = self.water_level + (2 * log_scale.clamp(max=12)).exp2()
         return (variance.log() + offset.square() / variance) / (2 * math.log(2))
 
 

@@ -18,7 +18,7 @@ from jicd.core.learned import to_pixels, to_tensor
 from jicd.core.pixels import Pixels
 from jicd.core.rate_control import meet_size
 from jicd.entropy.integer import integer_twin
-from jicd.entropy.streams import read_tile, write_tile
+from jicd.entropy.sources import read_tile, write_tile
 from jicd.entropy.tiles import join_streams, split_streams, tiles
 
 TILE = 1024

@@ -6,14 +6,16 @@ the probability of each rank in an even state of the trellis, and in an odd one.
 
 import functools
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
-from torch import Tensor
 
-from jicd.entropy.prediction import Prediction
+if TYPE_CHECKING:
+    from torch import Tensor
 
+MIN_SCALE = 0.11
+"""In steps. At this scale a zero costs a hundred-thousandth of a bit."""
 TABLES = 89
 RANKS = 1024
 """The last rank is an escape for itself and all larger ones."""
@@ -37,7 +39,7 @@ class Codebook(ABC):
         """The density at `offsets`, which are in steps, divided by the density at zero."""
 
     @abstractmethod
-    def smooth_bits(self, offset: Tensor, log_scale: Tensor) -> Tensor:
+    def smooth_bits(self, offset: "Tensor", log_scale: "Tensor") -> "Tensor":
         """A differentiable rate of unquantised values, whose gradient training uses.
 
         The true rate will not do: the trellis favours zeros, which biases the scale down.
@@ -65,8 +67,20 @@ class Codebook(ABC):
         totals = self.frequencies.sum(axis=2, keepdims=True)
         return np.asarray(np.log2(totals / self.frequencies) + (np.arange(RANKS) > 0))
 
-    def tables(self, prediction: Prediction) -> NDArray[np.uint8]:
-        """The table of each value of a pass, as `Prediction.gather` orders them."""
-        log_scale = prediction.gather(prediction.log_scale).detach()
-        table = (log_scale - self.lowest_log_scale) * self.tables_per_octave
-        return table.nan_to_num_().round_().clamp_(0, TABLES - 1).to(torch.uint8).cpu().numpy()
+    @functools.cached_property
+    def cumulative(self) -> NDArray[np.int64]:
+        """Where the counts of each rank start, and then their total."""
+        return np.pad(self.frequencies.cumsum(axis=2), [(0, 0), (0, 0), (1, 0)])
+
+    def tables(self, log_scales: NDArray[Any]) -> NDArray[np.uint8]:
+        """The table of each log scale, as a flat list."""
+        return nearest_tables(log_scales, self.lowest_log_scale, self.tables_per_octave, TABLES)
+
+
+def nearest_tables(
+    log_scales: NDArray[Any], lowest: float, per_octave: int, count: int
+) -> NDArray[np.uint8]:
+    """Of `count` tables from the log scale `lowest` up, the nearest. NaN gets the first."""
+    table = log_scales.ravel() - lowest
+    table *= per_octave
+    return np.rint(np.fmax(table, 0, out=table).clip(max=count - 1, out=table)).astype(np.uint8)

@@ -1,9 +1,12 @@
-"""How the loops around the range coder are compiled."""
+"""How loops are compiled."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
+
+from jicd.entropy.code_cache import CodeCache
 
 Record = Any
 """One element of a structured array. Compiled code reads and writes its fields as attributes."""
@@ -13,6 +16,21 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 compiled: Any = numba.njit(**OPTIONS, **_INNER)
 """For functions that only compiled code calls. Their arithmetic is in 64 bits."""
+
+
+def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """`numba.njit` with these options, for a function that frees the GIL and is kept on disk."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        dispatcher = numba.njit(nogil=True, **options)(function)
+        dispatcher._cache = CodeCache(function, allocates=options.get("_nrt", True))
+        return dispatcher
+
+    return decorate
+
+
+entry: Any = cached(**OPTIONS, no_cfunc_wrapper=True)
+"""For functions that Python calls, and that allocate nothing."""
 
 
 def record_type(*fields: tuple[Any, ...]) -> np.dtype:

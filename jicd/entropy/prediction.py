@@ -8,8 +8,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-MIN_SCALE = 0.11
-"""In steps. At this scale a zero costs a hundred-thousandth of a bit."""
+from jicd.entropy.codebooks import MIN_SCALE
+
 MAX_LOG_SCALE = 10.0
 
 
@@ -44,6 +44,11 @@ class Prediction:
     def gather(self, values: Tensor) -> Tensor:
         """The values that this pass codes: positions in raster order, each with all channels."""
         return values.permute(0, 2, 3, 1)[:, self.mask[0, 0] > 0].flatten()
+
+    def listed(self, values: Tensor) -> NDArray[Any]:
+        """`gather` as an array, in at least single precision."""
+        flat = self.gather(values.detach()).cpu()
+        return (flat if flat.dtype == torch.float64 else flat.float()).numpy()
 
     def scatter(self, flat: NDArray[Any]) -> Tensor:
         """Undo `gather`, with zeros at the other positions."""

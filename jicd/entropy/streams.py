@@ -1,64 +1,48 @@
 """The stream of one tile of a layer: rounded side symbols, then trellis-coded indices."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from typing import TypeVar
+from typing import Any
 
-import torch
-from torch import Tensor
+import numpy as np
+from numpy.typing import NDArray
 
-from jicd.core.fields import Reader, varint
+from jicd.core.container import Reader, varint
 from jicd.entropy import symbols
-from jicd.entropy.codebooks import Codebook
-from jicd.entropy.prediction import Prediction, SymbolSource
-from jicd.entropy.symbols import Indices, SymbolReader, SymbolWriter
+from jicd.entropy.codebooks import Codebook, nearest_tables
+from jicd.entropy.symbols import Indices, Integers, SymbolReader, SymbolWriter
 from jicd.entropy.trellis_streams import TrellisReader, TrellisWriter
 
 _LARGEST = 2**30
 
-T = TypeVar("T")
-EntropyModel = Callable[[SymbolSource, SymbolSource], T]
-"""Runs a layer's entropy model, given the sources of z and of y."""
 
+class TileWriter:
+    """Takes the side symbols, and then `count` values in passes, through `indices`."""
 
-class _AllWritten(Exception):
-    """No index is left to write."""
+    def __init__(self, count: int, codebook: Codebook, discounted: int = 0):
+        self._side, self.indices = SymbolWriter(), TrellisWriter(count, codebook, discounted)
 
-
-def write_tile(
-    model: EntropyModel[object], z: Tensor, y: Tensor, codebook: Codebook, discounted: int = 0
-) -> bytes:
-    """`model` is stopped after the last index, since only a decoder needs what it computes then."""
-    side, main = SymbolWriter(), TrellisWriter(y, codebook, discounted)
-
-    def write_z(prediction: Prediction) -> Tensor:
-        z_hat = prediction.offset(z).round().nan_to_num_().clamp_(-_LARGEST, _LARGEST)
-        side.write(prediction.gather(z_hat).int().cpu().numpy(), _tables(prediction))
+    def write_side(self, z: NDArray[Any], log_scales: NDArray[Any]) -> Integers:
+        """Round and code `z`. Returns its symbols as a flat list."""
+        z_hat = np.nan_to_num(np.rint(z.ravel())).clip(-_LARGEST, _LARGEST).astype(np.int32)
+        self._side.write(z_hat, _tables(log_scales))
         return z_hat
 
-    def write_y(prediction: Prediction) -> Tensor:
-        y_hat = main(prediction)
-        if not main.unwritten:
-            raise _AllWritten
-        return y_hat
-
-    with suppress(_AllWritten):
-        model(write_z, write_y)
-    first = side.to_bytes()
-    return varint(len(first)) + first + main.to_bytes()
+    def to_bytes(self) -> bytes:
+        side = self._side.to_bytes()
+        return varint(len(side)) + side + self.indices.to_bytes()
 
 
-def read_tile(model: EntropyModel[T], stream: bytes, codebook: Codebook) -> T:
-    """What `model` returns, given the stream that `write_tile` made with it."""
-    parts = Reader(stream, "the stream of a tile")
-    side = SymbolReader(parts.take(parts.varint()))
-    main = TrellisReader(parts.take(parts.remaining), codebook)
-    decoded = model(lambda prediction: prediction.scatter(side.read(_tables(prediction))), main)
-    main.check_used_up()
-    return decoded
+class TileReader:
+    """Undoes `TileWriter`."""
+
+    def __init__(self, stream: bytes, codebook: Codebook):
+        parts = Reader(stream, "the stream of a tile")
+        self._side = SymbolReader(parts.take(parts.varint()))
+        self.indices = TrellisReader(parts.take(parts.remaining), codebook)
+
+    def read_side(self, log_scales: NDArray[Any]) -> Integers:
+        return self._side.read(_tables(log_scales))
 
 
-def _tables(prediction: Prediction) -> Indices:
-    octaves = prediction.gather(prediction.log_scale) - symbols.LOWEST_LOG_SCALE
-    table = (octaves * symbols.TABLES_PER_OCTAVE).round_().clamp_(0, symbols.TABLES - 1)
-    return table.to(torch.uint8).cpu().numpy()
+def _tables(log_scales: NDArray[Any]) -> Indices:
+    scale = symbols.LOWEST_LOG_SCALE, symbols.TABLES_PER_OCTAVE, symbols.TABLES
+    return nearest_tables(log_scales, *scale)

@@ -5,24 +5,25 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import constriction
 import numpy as np
 from numpy.typing import NDArray
 
-from jicd.entropy.prediction import MIN_SCALE
-from jicd.errors import JicdError
+from jicd.entropy import word_coder
+from jicd.entropy.codebooks import MIN_SCALE
+from jicd.entropy.word_coder import WordDecoder, WordEncoder
 
 Integers = NDArray[np.int32]
 Indices = NDArray[np.integer[Any]]
-Table = tuple[Any, int]
-"""The coder's model, and its *reach*: the largest magnitude that needs no escape."""
+Table = tuple[NDArray[np.int64], int]
+"""Where each symbol's counts start, and its *reach*: the largest magnitude that needs no escape."""
+
 
 TABLES_PER_OCTAVE = 6
 LOWEST_LOG_SCALE = -7
 TABLES = 103
 FREQUENCY_BITS = 23
 
-_HALF_WORD = constriction.stream.model.Uniform(1 << 16)
+_HALF_WORD = np.arange(0, word_coder.TOTAL + 1, word_coder.TOTAL >> 16, np.int64)
 
 
 def table_scale(index: int) -> float:
@@ -45,8 +46,7 @@ def table_masses(index: int) -> NDArray[np.float64]:
 
 def table_of(frequencies: NDArray[np.float64]) -> Table:
     """From the whole-number frequencies of −reach … reach, and then of the escape."""
-    model = constriction.stream.model.Categorical(frequencies, perfect=False)
-    return model, len(frequencies) // 2 - 1
+    return word_coder.starts_of(frequencies), len(frequencies) // 2 - 1
 
 
 @functools.cache
@@ -65,43 +65,35 @@ class SymbolWriter:
     """Any int32 is coded: one beyond its table's reach follows an escape, as 32 plain bits."""
 
     def __init__(self) -> None:
-        self._coder = constriction.stream.queue.RangeEncoder()
+        self._coder = WordEncoder()
 
     def write(
         self, symbols: Integers, indices: Indices, tables: Callable[[int], Table] = gaussian_table
     ) -> None:
         """Both are flat. A reader must ask for the same `indices`, call for call."""
         for index, positions in _runs(indices):
-            (model, reach), values = tables(index), symbols[positions]
+            (starts, reach), values = tables(index), symbols[positions]
             far = (values < -reach) | (values > reach)
-            self._coder.encode(np.where(far, 2 * reach + 1, values + reach), model)
+            self._coder.encode(np.where(far, 2 * reach + 1, values + reach), starts)
             if far.any():
                 halves = values[far].astype("<i4").view("<u2")
-                self._coder.encode(halves.astype(np.int32), _HALF_WORD)
+                self._coder.encode(halves, _HALF_WORD)
 
     def to_bytes(self) -> bytes:
-        return bytes(self._coder.get_compressed().astype("<u4").tobytes())
+        return self._coder.to_bytes()
 
 
 class SymbolReader:
     def __init__(self, data: bytes):
-        if len(data) % 4:
-            raise JicdError("its coded symbols are damaged.")
-        words = np.frombuffer(data, "<u4").astype(np.uint32)
-        self._coder = constriction.stream.queue.RangeDecoder(words)
+        self._coder = WordDecoder(data)
 
     def read(self, indices: Indices, tables: Callable[[int], Table] = gaussian_table) -> Integers:
         symbols = np.empty(len(indices), np.int32)
         for index, positions in _runs(indices):
-            model, reach = tables(index)
-            values = self._decode(model, len(positions)) - reach
+            starts, reach = tables(index)
+            values = self._coder.decode(starts, len(positions)) - reach
             if escapes := np.count_nonzero(far := values > reach):
-                values[far] = self._decode(_HALF_WORD, 2 * escapes).astype("<u2").view("<i4")
+                halves = self._coder.decode(_HALF_WORD, 2 * escapes)
+                values[far] = halves.astype("<u2").view("<i4")
             symbols[positions] = values
         return symbols
-
-    def _decode(self, model: Any, count: int) -> Integers:
-        try:
-            return np.asarray(self._coder.decode(model, count))
-        except (AssertionError, ValueError) as error:
-            raise JicdError("its coded symbols are damaged.") from error

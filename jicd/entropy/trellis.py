@@ -1,40 +1,10 @@
-"""Trellis-coded quantisation (Marcellin and Fischer 1990).
+"""Trellis-coded quantisation in training. `jicd.entropy.viterbi` describes it."""
 
-A value is quantised to an index, a whole number of spacings. A state machine runs along the values
-and allows only even indices in an even state, and only odd ones and zero in an odd state. So an
-index costs the rate of a quantiser twice as coarse, while a Viterbi search over the paths still
-finds one near the value. On Gaussian noise, that needs about an eighth fewer bits than rounding.
-"""
-
-import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from jicd.entropy.codebooks import Codebook
 from jicd.entropy.prediction import Prediction
-
-STATES = 32
-NEXT_STATE = np.array(
-    [[(s >> 1) ^ (s & 1) * 0b10010 ^ parity * 0b100 for parity in (0, 1)] for s in range(STATES)]
-)
-"""For each state, and each parity of an index's rank: Ungerboeck's code 45, 10."""
-
-
-def quantise(
-    offset: Tensor, prediction: Prediction, codebook: Codebook, discounted: int = 0
-) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
-    """The indices of one pass, as `Prediction.gather` orders them, and the bits of each.
-
-    The last `discounted` of them get a much smaller Lagrange multiplier, and so take more bits.
-    """
-    from jicd.entropy.viterbi import cheapest_path  # Numba takes a moment to import.
-
-    spacings = prediction.gather(offset).detach().float().nan_to_num() / codebook.spacing
-    values = spacings.clamp(-(2**30), 2**30).cpu().numpy()
-    lambdas = np.full(len(values), codebook.error_per_bit)
-    lambdas[::-1][:discounted] /= 16
-    return cheapest_path(values, codebook.tables(prediction), codebook.bits, NEXT_STATE, lambdas)
 
 
 class TrellisRounding:
@@ -52,7 +22,10 @@ class TrellisRounding:
         offset = prediction.offset(self.latent).float()
         indices = bits = torch.zeros_like(offset)
         if not offset.is_meta:
-            found = quantise(offset, prediction, self.codebook)
+            from jicd.entropy.viterbi import quantise  # Numba takes a moment to import.
+
+            tables = self.codebook.tables(prediction.listed(prediction.log_scale))
+            found = quantise(prediction.listed(offset), tables, self.codebook)
             indices, bits = (prediction.scatter(part) for part in found)
         if offset.requires_grad or prediction.log_scale.requires_grad:
             smooth = self.codebook.smooth_bits(offset, prediction.log_scale.float())

@@ -1,106 +1,98 @@
-"""The two `SymbolSource`s of the trellis: one writes quantisation indices, and one reads them.
+"""The stream of a trellis's quantisation indices.
 
 Each index's table depends on the index before it, so the range coder runs inside a compiled loop.
 """
 
-import functools
+from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
-from torch import Tensor
 
 from jicd.entropy import range_coder
-from jicd.entropy.codebooks import Codebook
-from jicd.entropy.compiled import OPTIONS, Array, Record, compiled
-from jicd.entropy.prediction import Prediction
-from jicd.entropy.trellis import NEXT_STATE, quantise
+from jicd.entropy.codebooks import RANKS, Codebook
+from jicd.entropy.compiled import Array, Record, compiled, entry
+from jicd.entropy.viterbi import NEXT_STATE, quantise
 from jicd.errors import JicdError
 
-_HALF_WORD = 1 << 16
+_ESCAPE = RANKS - 1
+_LOW_RANKS, _HIGH_RANKS = 1 << 16, 1 << 14
+"""After an escape, the rank follows in two uniform parts."""
 _MOST_BYTES = 8
 """The most bytes of an index: a rank of 25 bits, an escape of 32, and a sign."""
 
 
-@functools.cache
-def _cumulative(codebook: Codebook) -> NDArray[np.int64]:
-    return np.pad(codebook.frequencies.cumsum(axis=2), [(0, 0), (0, 0), (1, 0)])
+@compiled
+def _put_uniform(coder: Record, stream: Array, value: int, total: int) -> None:
+    range_coder.put(coder, stream, value, value + 1, total)
 
 
 @compiled
-def _plain(coder: Record, stream: Array, value: int, total: int, decoding: bool) -> int:
-    """Code one of `total` equally likely values."""
-    if decoding:
-        value = min(range_coder.peek(coder, total), total - 1)
-        range_coder.take(coder, stream, value, value + 1, total)
-    else:
-        range_coder.put(coder, stream, value, value + 1, total)
+def _take_uniform(coder: Record, stream: Array, total: int) -> int:
+    value = min(range_coder.peek(coder, total), total - 1)
+    range_coder.take(coder, stream, value, value + 1, total)
     return value
 
 
-@compiled
-def _rank(coder: Record, stream: Array, rank: int, counts: Array, decoding: bool) -> int:
-    last, total = len(counts) - 2, counts[-1]
-    symbol = min(rank, last)
-    if decoding:
-        count, symbol = range_coder.peek(coder, total), 0
-        while symbol < last and counts[symbol + 1] <= count:
-            symbol += 1
-        range_coder.take(coder, stream, counts[symbol], counts[symbol + 1], total)
-    else:
-        range_coder.put(coder, stream, counts[symbol], counts[symbol + 1], total)
-    if symbol < last:
-        return symbol
-    low = _plain(coder, stream, rank % _HALF_WORD, _HALF_WORD, decoding)
-    return low + _HALF_WORD * _plain(coder, stream, rank // _HALF_WORD, 1 << 14, decoding)
-
-
-@numba.njit(cache=True, nogil=True, **OPTIONS)
-def _code(
-    coders: Array,
-    stream: Array,
-    indices: Array,
-    tables: Array,
-    cumulative: Array,
-    next_state: Array,
-    decoding: bool,
+@entry
+def _write(
+    coders: Array, stream: Array, indices: Array, tables: Array, cumulative: Array, last: bool
 ) -> None:
-    """Write `indices` to the stream, or fill them from it."""
+    coder, state = coders[0], 0
+    for i in range(len(tables)):
+        counts, rank = cumulative[tables[i], state & 1], (abs(indices[i]) + 1) >> 1
+        symbol = min(rank, _ESCAPE)
+        range_coder.put(coder, stream, counts[symbol], counts[symbol + 1], counts[RANKS])
+        if symbol == _ESCAPE:
+            _put_uniform(coder, stream, rank % _LOW_RANKS, np.int64(_LOW_RANKS))
+            _put_uniform(coder, stream, rank // _LOW_RANKS, np.int64(_HIGH_RANKS))
+        if rank:
+            _put_uniform(coder, stream, int(indices[i] < 0), np.int64(2))
+        state = NEXT_STATE[state, rank & 1]
+    if last:
+        range_coder.finish(coder, stream)
+
+
+@entry
+def _read(coders: Array, stream: Array, indices: Array, tables: Array, cumulative: Array) -> None:
     coder, state = coders[0], 0
     if coder.range == 0:
-        range_coder.start(coder, stream, decoding)
-    for i, table in enumerate(tables):
+        range_coder.start(coder, stream, np.bool_(True))
+    for i in range(len(tables)):
         odd = state & 1
-        rank = _rank(coder, stream, (abs(indices[i]) + 1) >> 1, cumulative[table, odd], decoding)
+        counts, rank = cumulative[tables[i], odd], 0
+        unit = coder.range // counts[RANKS]
+        while rank < _ESCAPE and counts[rank + 1] * unit <= coder.low:  # As `peek`, but quicker.
+            rank += 1
+        range_coder.take(coder, stream, counts[rank], counts[rank + 1], counts[RANKS])
+        if rank == _ESCAPE:
+            rank = _take_uniform(coder, stream, np.int64(_LOW_RANKS))
+            rank += _LOW_RANKS * _take_uniform(coder, stream, np.int64(_HIGH_RANKS))
+        indices[i] = 0
         if rank:
-            negative = _plain(coder, stream, int(indices[i] < 0), 2, decoding)
-            indices[i] = (2 * rank - odd) * (1 - 2 * negative)
-        state = next_state[state, rank & 1]
-
-
-@numba.njit(cache=True, **OPTIONS)
-def _finish(coders: Array, stream: Array) -> None:
-    range_coder.finish(coders[0], stream)
+            indices[i] = (2 * rank - odd) * (1 - 2 * _take_uniform(coder, stream, np.int64(2)))
+        state = NEXT_STATE[state, rank & 1]
 
 
 class TrellisWriter:
-    def __init__(self, latent: Tensor, codebook: Codebook, discounted: int = 0):
-        """The last `discounted` indices of the stream take extra bits, to fill a target size."""
-        self.latent, self.codebook = latent, codebook
-        self.discounted, self.unwritten = discounted, latent.numel()
+    def __init__(self, count: int, codebook: Codebook, discounted: int = 0):
+        """Of `count` indices, the last `discounted` take extra bits, to fill a target size."""
+        self.codebook, self.discounted, self.unwritten = codebook, discounted, count
         self._coder = np.zeros(1, range_coder.CODER)
-        self._stream = np.empty(_MOST_BYTES * (latent.numel() + 1), np.uint8)
+        self._coder["range"] = range_coder.FULL
+        self._stream = np.empty(_MOST_BYTES * (count + 1), np.uint8)
 
-    def __call__(self, prediction: Prediction) -> Tensor:
-        codebook, tables = self.codebook, self.codebook.tables(prediction)
+    def write(self, offsets: NDArray[Any], log_scales: NDArray[Any]) -> NDArray[np.int32]:
+        """Quantise and code one pass, whose offsets from their means are in steps."""
+        codebook, tables = self.codebook, self.codebook.tables(log_scales)
+        assert offsets.size == len(tables) <= self.unwritten  # The loops check no bounds.
         self.unwritten -= len(tables)
-        discounted = max(self.discounted - self.unwritten, 0)
-        indices, _ = quantise(prediction.offset(self.latent), prediction, codebook, discounted)
-        _code(self._coder, self._stream, indices, tables, _cumulative(codebook), NEXT_STATE, False)
-        return codebook.spacing * prediction.scatter(indices)
+        indices, _ = quantise(offsets, tables, codebook, max(self.discounted - self.unwritten, 0))
+        last = bool(len(tables)) and not self.unwritten
+        _write(self._coder, self._stream, indices, tables, codebook.cumulative, last)
+        return indices
 
     def to_bytes(self) -> bytes:
-        _finish(self._coder, self._stream)
+        """The stream, once all indices are written."""
         return self._stream[: self._coder["position"][0]].tobytes()
 
 
@@ -110,11 +102,12 @@ class TrellisReader:
         self._coder = np.zeros(1, range_coder.CODER)
         self._stream = np.frombuffer(stream, np.uint8).copy()
 
-    def __call__(self, prediction: Prediction) -> Tensor:
-        codebook, tables = self.codebook, self.codebook.tables(prediction)
-        indices = np.zeros(len(tables), np.int32)
-        _code(self._coder, self._stream, indices, tables, _cumulative(codebook), NEXT_STATE, True)
-        return codebook.spacing * prediction.scatter(indices)
+    def read(self, log_scales: NDArray[Any]) -> NDArray[np.int32]:
+        """The indices of one pass."""
+        tables = self.codebook.tables(log_scales)
+        indices = np.empty(len(tables), np.int32)
+        _read(self._coder, self._stream, indices, tables, self.codebook.cumulative)
+        return indices
 
     def check_used_up(self) -> None:
         if self._coder["position"][0] != len(self._stream) + range_coder.READ_AHEAD:

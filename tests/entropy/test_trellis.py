@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from jicd.compact.codebooks import NOISE, PICTURE
-from jicd.entropy import trellis
+from jicd.entropy import viterbi
 from jicd.entropy.prediction import Prediction, gaussian_likelihood
 from jicd.entropy.trellis import TrellisRounding
 
@@ -32,7 +32,7 @@ def test_the_search_finds_the_best_of_all_paths():
         for value, rank in zip(values, ranks, strict=True):
             total += (abs(value) - max(2 * rank - state % 2, 0)) ** 2 + lambdas[state % 2, rank]
             total += NOISE.error_per_bit * (rank > 0)
-            state = trellis.NEXT_STATE[state, rank % 2]
+            state = viterbi.NEXT_STATE[state, rank % 2]
         return total
 
     for values in np.random.default_rng(0).uniform(-3.5, 3.5, (3, 6)):

@@ -4,7 +4,7 @@ import torch
 from jicd import JicdError
 from jicd.compact.codebooks import NOISE, PICTURE
 from jicd.entropy.prediction import Prediction
-from jicd.entropy.streams import read_tile, write_tile
+from jicd.entropy.sources import read_tile, write_tile
 from jicd.entropy.trellis import TrellisRounding
 from jicd.entropy.trellis_streams import TrellisReader, TrellisWriter
 
@@ -26,17 +26,24 @@ def latent():
 
 
 def written(values, predictions, codebook):
-    writing = TrellisWriter(values, codebook)
-    return sum(writing(prediction) for prediction in predictions), writing.to_bytes()
+    writer = TrellisWriter(values.numel(), codebook)
+    lists = [writer.write(each.listed(values), each.listed(each.log_scale)) for each in predictions]
+    indices = sum(map(Prediction.scatter, predictions, lists))
+    return codebook.spacing * indices, writer.to_bytes()
+
+
+def read(stream, predictions, codebook):
+    reader = TrellisReader(stream, codebook)
+    indices = sum(each.scatter(reader.read(each.listed(each.log_scale))) for each in predictions)
+    reader.check_used_up()
+    return codebook.spacing * indices
 
 
 def test_indices_come_back_however_far_they_lie_from_their_tables(latent, codebook):
     values, predictions = latent
     values[0, :4, 0, 0] = torch.tensor([2046.0, -2047, 70_000, -1e7])
     indices, stream = written(values, predictions, codebook)
-    reading = TrellisReader(stream, codebook)
-    assert sum(reading(prediction) for prediction in predictions).equal(indices)
-    reading.check_used_up()
+    assert read(stream, predictions, codebook).equal(indices)
     assert (indices - values).abs().max() < 3
 
 
@@ -52,11 +59,9 @@ def test_a_stream_has_the_bits_that_training_counts(latent, codebook):
 @pytest.mark.parametrize("damage", [lambda s: s[:-9], lambda s: s + bytes(9), lambda s: b""])
 def test_a_stream_of_the_wrong_length_is_an_error(latent, damage, codebook):
     values, predictions = latent
-    reading = TrellisReader(damage(written(values, predictions, codebook)[1]), codebook)
-    for prediction in predictions:
-        reading(prediction)
+    stream = damage(written(values, predictions, codebook)[1])
     with pytest.raises(JicdError, match="damaged"):
-        reading.check_used_up()
+        read(stream, predictions, codebook)
 
 
 def test_only_a_reader_runs_the_model_past_its_last_point(latent, codebook):

@@ -7,14 +7,14 @@ The real one is its real part plus its imaginary part. It is symmetric, and so i
 array([-1.,  1.,  1.,  1.])
 """
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from jicd.baselines.wavelet.transform import Array
+from jicd.entropy.compiled import cached
 
 
-@numba.njit(cache=True, nogil=True)
+@cached()
 def noiselet(samples: Array) -> Array:
     """Of a vector whose length is a power of two."""
     real, imaginary = samples.copy(), np.zeros_like(samples)

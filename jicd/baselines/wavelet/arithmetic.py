@@ -13,13 +13,12 @@ cannot disagree. A reader gives only the decisions that its bytes determine, and
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-compiled = numba.njit(  # type: ignore[call-overload]
-    cache=True, nogil=True, error_model="numpy", forceinline=True, _nrt=False
-)
+from jicd.entropy.compiled import OPTIONS, cached
+
+compiled = cached(**OPTIONS, forceinline=True)
 """For loops that allocate nothing. Counting references to their arrays would double their time."""
 
 END = -1

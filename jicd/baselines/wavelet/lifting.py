@@ -4,9 +4,10 @@ The steps are those of Daubechies and Sweldens (1998), in single additions and p
 give the same bits on every machine. A neighbour past the end is the mirror image of the other one.
 """
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from jicd.entropy.compiled import cached
 
 Array = NDArray[np.float64]
 
@@ -14,7 +15,7 @@ _FACTORS = (-1.586134342059924, -0.052980118572961, 0.882911075530934, 0.4435068
 """Predict, update, predict, update."""
 _SCALE = 1.149604398860241
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+_compiled = cached(error_model="numpy")
 
 
 @_compiled

@@ -1,15 +1,12 @@
 """The loop over a tile's samples. Encoder and decoder run the same one, so they cannot differ."""
 
-import zlib
 from dataclasses import dataclass
-from pathlib import Path
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from jicd.entropy import range_coder
-from jicd.entropy.compiled import OPTIONS, Array, Record, compiled, record_type
+from jicd.entropy.compiled import Array, Record, compiled, entry, record_type
 from jicd.errors import JicdError
 from jicd.layers.exact import mixture
 from jicd.layers.exact.fixed_point import ONE, clamp, exp2
@@ -34,12 +31,7 @@ _CHANNEL = record_type(
     ("top", "i8"),
     ("tolerance", "i8"),
 )
-# numba renews its cache when this file changes or an argument's type does, and overlooks the
-# modules that it imports. So one type is named after their text.
-_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
-_STATE = record_type(
-    ("coder", range_coder.CODER), ("window", "i4", SIZE), (f"sources_{_SOURCES}", "i8")
-)
+_STATE = record_type(("coder", range_coder.CODER), ("window", "i4", SIZE))
 
 
 @dataclass(frozen=True)
@@ -74,7 +66,7 @@ class TileCoder:
         return _code_tile(np.zeros(1, _STATE), channels, ranks, base, stream, decoding)
 
 
-@numba.njit(cache=True, nogil=True, **OPTIONS)
+@entry
 def _code_tile(
     tiles: Array, channels: Array, ranks: Array, base: Array, stream: Array, decoding: bool
 ) -> int:

@@ -1,21 +1,17 @@
 """Cuts a picture into independent tiles, and codes them on all cores."""
 
-import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise, product
-from typing import Any, TypeVar
 
 import numpy as np
 
 from jicd.core.codec import Layout
 from jicd.core.pixels import Pixels
+from jicd.core.threads import on_all_cores
 from jicd.errors import JicdError
 from jicd.layers.exact.levels import Levels, nearest_ranks, tolerance
 from jicd.layers.exact.loop import Ranks, TileCoder
 from jicd.layers.exact.window import MAX_WIDTH
 
-T = TypeVar("T")
 Slices = tuple[slice, slice]
 
 TILE_PIXELS = 1 << 18
@@ -44,7 +40,7 @@ def encode_tiles(
         channels.write(ranks, decoded[tile])
         return stream
 
-    return _on_all_cores(encode, tiles_of(layout)), decoded
+    return on_all_cores(encode, tiles_of(layout)), decoded
 
 
 def decode_tiles(
@@ -59,7 +55,7 @@ def decode_tiles(
         ranks = channels.coder(base, tile).decode(stream, decoded[tile].shape)
         channels.write(ranks, decoded[tile])
 
-    _on_all_cores(decode, tiles, streams)
+    on_all_cores(lambda pair: decode(*pair), zip(tiles, streams, strict=True))
     return decoded
 
 
@@ -86,13 +82,3 @@ class _Channels:
     def coder(self, base: Pixels | None, tile: Slices) -> TileCoder:
         ranks = None if base is None else self.ranks(base[tile])
         return TileCoder(ranks, self.tops, self.tolerances)
-
-
-def _on_all_cores(work: Callable[..., T], *arguments: list[Any]) -> list[T]:
-    """As `map`, on threads. A failure or an interrupt drops what has not yet begun."""
-    with ThreadPoolExecutor(_cores()) as pool:
-        return list(pool.map(work, *arguments))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
