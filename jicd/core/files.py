@@ -41,6 +41,8 @@ def open_seekable(
     with contextlib.ExitStack() as stack:
         with _reading(path):
             standard = isinstance(path, StandardStream)
+            if standard and (sys.stdin is None or sys.stdin.isatty()):
+                raise JicdError("nothing is piped into it.")
             stream: IO[bytes] = (
                 sys.stdin.buffer if standard else stack.enter_context(open(path, "rb"))
             )
@@ -102,14 +104,21 @@ def _walk(folder: Path, above: frozenset[Path], every: bool) -> Iterator[Path]:
     if (real := folder.resolve()) in above:
         return
     for path in folder.iterdir():
-        if path.name.startswith(".") or path.name == "lost+found":
+        if is_hidden(path):
             yield from [path] * every
         elif os.path.isdir(path):
             yield from _walk(path, above | {real}, every)
-        elif (
-            every or os.path.isfile(path) or not os.path.exists(path)
-        ):  # To read a pipe would block.
+        elif every or not is_special(path):
             yield path
+
+
+def is_hidden(path: Path) -> bool:
+    return path.name.startswith(".") or path.name == "lost+found"
+
+
+def is_special(path: Path) -> bool:
+    """Whether it is a pipe, a socket or a device, which might block if it were read."""
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
 def cause_of(error: OSError) -> str:

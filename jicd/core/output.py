@@ -19,6 +19,8 @@ _PARTIAL = ".jicd-{}.partial"
 def check_writable(path: PathLike, force: bool = False) -> None:
     """Refuse `path` before any work is spent on what would go there."""
     if isinstance(path, StandardStream):
+        if sys.stdout is None or (sys.stdout.isatty() and not force):
+            raise JicdError(f"{path}: is no pipe or file. Redirect it, or name an output.")
         return
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise JicdError(f"expected the path of a file to write, not {path!r:.60}.")
@@ -67,6 +69,7 @@ def output_file(path: PathLike, force: bool = False) -> Iterator[IO[bytes]]:
                 if sys.platform == "win32":  # It renames no open file.
                     stream.close()
                 _publish(partial, target, force)
+            _sync_folder(target.parent)
     except FileExistsError:
         raise JicdError(f"{path}: exists already. Pass --force to overwrite it.") from None
     except OSError as error:
@@ -88,7 +91,7 @@ def _partial_beside(target: Path) -> Iterator[tuple[Path, IO[bytes]]]:
         partial = target.with_name(_PARTIAL.format(secrets.token_hex(6)))
         try:
             with partial.open("x+b") as stream:
-                _lock(stream)
+                _lock(stream, writing=True)
                 if os.path.lexists(partial):  # Or else another run cleared it before the lock.
                     yield partial, stream
                     return
@@ -106,16 +109,31 @@ def _publish(partial: Path, target: Path, force: bool) -> None:
             raise
         except OSError:  # The file system has no links.
             target.touch(exist_ok=False)
-    os.replace(partial, target)
+    try:
+        os.replace(partial, target)
+    except BaseException:
+        if not force and os.path.lexists(partial):  # An empty file must not pass for the output.
+            target.unlink()
+        raise
 
 
-def _lock(stream: IO[bytes]) -> bool:
-    """Whether the lock was free. Windows needs none, as it deletes no open file."""
+def _sync_folder(folder: Path) -> None:
+    """So that the new name outlasts a power cut, where the system allows it."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _lock(stream: IO[bytes], writing: bool) -> bool:
+    """Whether it got the lock, which only a writer waits for. Windows deletes no open file."""
     if sys.platform != "win32":
         import fcntl
 
         try:
-            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(stream, fcntl.LOCK_EX if writing else fcntl.LOCK_SH | fcntl.LOCK_NB)
         except OSError:
             return False
     return True
@@ -123,9 +141,12 @@ def _lock(stream: IO[bytes]) -> bool:
 
 def clear_leftovers(folder: Path) -> None:
     """Delete the partial files that killed runs left in `folder`, but none in use."""
-    for partial in folder.glob(_PARTIAL.format("[0-9a-f]" * 12)):
-        with contextlib.suppress(OSError), partial.open("r+b") as stream:
-            if _lock(stream):
+    partials = []
+    with contextlib.suppress(OSError):
+        partials = list(filter(os.path.isfile, folder.glob(_PARTIAL.format("[0-9a-f]" * 12))))
+    for partial in partials:
+        with contextlib.suppress(OSError), partial.open("rb") as stream:
+            if _lock(stream, writing=False):
                 if sys.platform == "win32":
                     stream.close()
                 partial.unlink()

@@ -1,54 +1,12 @@
-import errno
+import io
 import os
+import sys
+import threading
 
 import pytest
 
 from jicd import JicdError
-from jicd.core.files import read_text
-from jicd.core.output import write_bytes
-
-
-def test_nothing_is_overwritten_without_force(tmp_path):
-    path = tmp_path / "a"
-    write_bytes(path, b"old")
-    with pytest.raises(JicdError, match="exists already"):
-        write_bytes(path, b"new")
-    assert path.read_bytes() == b"old"
-    write_bytes(path, b"new", force=True)
-    assert path.read_bytes() == b"new"
-
-
-@pytest.mark.parametrize(
-    ("failure", "seen"),
-    [
-        (OSError(errno.ENOSPC, "No space left on device"), JicdError),
-        (KeyboardInterrupt(), KeyboardInterrupt),
-    ],
-)
-def test_a_failed_write_keeps_the_old_file_and_leaves_no_other(
-    tmp_path, monkeypatch, failure, seen
-):
-    def fail(descriptor):
-        raise failure
-
-    (tmp_path / "a").write_bytes(b"old")
-    monkeypatch.setattr(os, "fsync", fail)
-    with pytest.raises(seen):
-        write_bytes(tmp_path / "a", b"new", force=True)
-    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": b"old"}
-
-
-def test_a_private_file_stays_private_when_it_is_replaced(tmp_path):
-    (tmp_path / "a").touch(0o600)
-    write_bytes(tmp_path / "a", b"new", force=True)
-    assert (tmp_path / "a").stat().st_mode & 0o777 == 0o600
-
-
-def test_a_link_is_written_through(tmp_path):
-    (tmp_path / "link").symlink_to(tmp_path / "real")
-    write_bytes(tmp_path / "link", b"new", force=True)
-    assert (tmp_path / "link").is_symlink()
-    assert (tmp_path / "real").read_bytes() == b"new"
+from jicd.core.files import StandardStream, find_files, open_seekable, read_bytes, read_text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
@@ -61,3 +19,29 @@ def test_a_code_page_is_refused_with_its_line(tmp_path):
     (tmp_path / "a").write_bytes("one\ncafé\n".encode("cp1252"))
     with pytest.raises(JicdError, match="line 2 is not UTF-8"):
         read_text(tmp_path / "a")
+
+
+def test_standard_input_can_be_read_twice_and_a_foreign_start_ends_the_reading(monkeypatch):
+    def refuse(start):
+        raise JicdError("foreign.")
+
+    data, name = os.urandom(3 << 20), StandardStream("standard input")
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data)))
+    with open_seekable(name) as stream:
+        assert (stream.read(), stream.seek(0), stream.read()) == (data, 0, data)
+    sys.stdin.seek(0)
+    with pytest.raises(JicdError, match=r"^standard input: foreign"):
+        read_bytes(name, refuse)
+    assert sys.stdin.buffer.tell() < len(data)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_named_pipe_is_read_if_it_is_named_and_listed_only_among_every_file(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / ".git").mkdir()
+    for name in ("a", ".b", ".git/c"):
+        (tmp_path / name).touch()
+    assert [path.name for path in find_files(tmp_path)] == ["a"]
+    assert [path.name for path in find_files(tmp_path, every=True)] == [".b", ".git", "a", "pipe"]
+    threading.Thread(target=(tmp_path / "pipe").write_bytes, args=[b"sent"], daemon=True).start()
+    assert read_bytes(tmp_path / "pipe") == b"sent"

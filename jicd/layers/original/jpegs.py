@@ -65,7 +65,7 @@ def transcode(data: bytes, pixels: int) -> tuple[list[Transcoded], list[Copy]]:
 
 def _picture_parts(data: bytes, start: int) -> tuple[list[slice], int]:
     """The JPEG at `start` without its metadata, and its pixels if it is of a kind for libjxl."""
-    parts, pixels, position = [], 0, start + 2
+    parts, pixels, position = list[slice](), 0, start + 2
     while (found := _MARKER.search(data, position)) and (marker := found[1][0]) != _START[1]:
         if marker == _END:
             return [*parts, slice(start, found.end())], pixels

@@ -1,7 +1,7 @@
 """The headers of a JPEG XL file that holds a JPEG (ISO/IEC 18181), read before libjxl sees them.
 
 libjxl allocates whatever an image header, a frame header or the `jbrd` box claims. So only the
-plain form that it writes for a JPEG without metadata is let through: one frame, of the image's size.
+plain form that it writes for a JPEG without metadata is let through: one frame, of the full size.
 """
 
 from fractions import Fraction

@@ -13,8 +13,8 @@ from typing import Any
 
 from jicd.core.pixels import Pixels, as_planes
 from jicd.core.spans import Span
-from jicd.images.refusals import library
 from jicd.errors import JicdError
+from jicd.images.refusals import library
 from jicd.layers.original.rasters import Area, Channel
 
 _FITS_BLOCK, _FITS_CARD = 2880, 80
@@ -88,7 +88,7 @@ def _tiff(file: Span, plane: Pixels) -> Iterator[Channel]:
     import tifffile
 
     file.stream.seek(file.start)
-    with tifffile.TiffFile(file.stream, name="kept.tif", size=len(file), _multifile=False) as tiff:  # type: ignore[arg-type]
+    with tifffile.TiffFile(file.stream, name="kept.tif", size=len(file), _multifile=False) as tiff:
         big_endian = tiff.byteorder == ">"
         for series in tiff.series:
             key = series.keyframe

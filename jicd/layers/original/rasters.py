@@ -112,7 +112,7 @@ def _bands(file: Span, area: Area) -> Iterator[tuple[slice, int, bytearray, NDAr
         rows, offset = min(step, area.rows - first), area.offset + first * area.row_stride
         data = bytearray(bytes(file[offset : offset + area.extent(rows)]))
         strides = area.row_stride, area.column_stride
-        samples = np.ndarray((rows, area.columns), dtype, data, strides=strides)
+        samples: NDArray[Any] = np.ndarray((rows, area.columns), dtype, data, strides=strides)
         yield slice(first, first + rows), offset, data, samples
 
 
