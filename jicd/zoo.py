@@ -65,7 +65,9 @@ def exported(trained: Checkpoint) -> Checkpoint:
     """
     if not is_built_in(trained.card.architecture):
         return Checkpoint(trained.card, _detached(trained.weights)).checked()
-    checkpoint = Checkpoint(trained.card, network_of(trained.checked()).exported_weights())
+    network = network_of(trained.checked())
+    card = replace(trained.card, arithmetic=network.exported_arithmetic(trained.card.shape))
+    checkpoint = Checkpoint(card, network.exported_weights())
     codec = registry.stage_type(checkpoint.card.architecture)
     assert issubclass(codec, LearnedCodec)
     codec(checkpoint=checkpoint.checked())

@@ -11,11 +11,11 @@ from jicd import JicdError, registry, zoo
 
 @pytest.fixture(scope="module")
 def shipped():
-    return zoo.read("compact")
+    return zoo.read("compact-1")
 
 
 def test_the_shipped_model_is_small_and_says_where_it_came_from(shipped):
-    assert registry.locate("compact").stat().st_size <= 8_000_000
+    assert registry.locate("compact-1").stat().st_size <= 8_000_000
     assert shipped.card.name == "compact-1"
     assert shipped.card.pixels_seen == sum(run["pixels_seen"] for run in shipped.card.history) > 0
     assert all(run["commit"] and run["config"]["data"]["noise"] for run in shipped.card.history)
@@ -52,7 +52,7 @@ def changed(checkpoint, name, factor):
     [
         (lambda c: c.to_bytes()[:-9], "a damaged one"),
         (lambda c: safetensors.torch.save({"w": torch.ones(1)}), "not a jicd checkpoint"),
-        (lambda c: c.to_bytes().replace(b'format\\": 1', b'format\\": 2'), "newer jicd"),
+        (lambda c: c.to_bytes().replace(b'format\\": 1', b'format\\": 3'), "newer jicd"),
         (lambda c: changed(c, "base.position", torch.nan).to_bytes(), "not finite"),
         (lambda c: changed(c, "base.g_s.out.weight", 3e4).to_bytes(), "too large"),
         (lambda c: replace(c, card=replace(c.card, shape={"base": {"side": 4}})).to_bytes(), "fit"),
@@ -77,5 +77,5 @@ def test_a_file_names_the_model_that_it_needs(tmp_path, shipped, noisy):
     (tmp_path / "mine").write_bytes(other.to_bytes())
     data = jicd.encode(noisy, checkpoint=tmp_path / "mine")
     assert jicd.decode(data, checkpoint=tmp_path / "mine").shape == noisy.shape
-    with pytest.raises(JicdError, match=r"made with the model mine \(.*not compact-1"):
+    with pytest.raises(JicdError, match=r"made with the model mine \(.*not compact-"):
         jicd.decode(data)

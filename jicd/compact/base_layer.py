@@ -15,53 +15,13 @@ from torch import Tensor, nn
 
 from jicd.compact.bases import feature_scales, regrouping
 from jicd.compact.blocks import LEAK, Conv, Detour, FromBands, Up, blocks, channels, exp2
-from jicd.compact.context import CHECKERBOARD, QUARTERS, Context, Hyperprior
+from jicd.compact.config import BASE_ORDERS, TRAINED_LEVELS, BaseConfig, latent_size
+from jicd.compact.context import Context, Hyperprior
 from jicd.compact.denoiser import Denoiser
 from jicd.compact.shrinkage import BANDS
-from jicd.core.quality import DEFAULT_LAMBDA, LEVELS
+from jicd.core.quality import DEFAULT_LAMBDA
 from jicd.entropy.integer import exact
 from jicd.entropy.prediction import SymbolSource
-
-STRIDE = 8
-"""The pixels along each side of one position of the latent."""
-
-TRAINED_LEVELS = (LEVELS[0] - 0.6, LEVELS[-1] + 0.2)
-"""Beyond these the networks see the nearest end, and only the step goes on changing."""
-
-
-def latent_size(height: int, width: int) -> tuple[int, int]:
-    """The fewest positions that cover a picture. Any more would spend bits on its padding."""
-    return -(-height // STRIDE), -(-width // STRIDE)
-
-
-@dataclass(frozen=True)
-class BaseConfig:
-    """Widths in channels, and depths in blocks. *Fine* is 1/4 resolution; the latent is at 1/8."""
-
-    denoiser_widths: tuple[int, int, int] = (64, 96, 96)
-    """At 1/4, 1/8 and 1/16, as are the depths of its two U-Nets."""
-    gate_depths: tuple[int, int, int] = (1, 1, 2)
-    correction_depths: tuple[int, int, int] = (1, 1, 3)
-    analysis_depth: int = 2
-    groups: tuple[int, int, int] = (8, 24, 64)
-    """The latent's channels, in the order of coding."""
-    side: int = 32
-    state: int = 96
-    context_hidden: int = 48
-    fine: int = 64
-    synthesis_depths: tuple[int, int] = (2, 2)
-    """At 1/8, and at 1/4."""
-    correction_widths: tuple[int, int, int] | None = None
-    """Of the denoiser's second U-Net, where they differ from those of the first."""
-    analysis_fine_depth: int = 0
-    """Blocks at 1/4. With any, the analysis reads the denoised picture and no other feature."""
-    detour: int = 128
-    detour_depths: tuple[int, int] = (0, 0)
-    """Blocks at 1/16, in the analysis and in the synthesis."""
-
-    @property
-    def latent(self) -> int:
-        return sum(self.groups)
 
 
 @dataclass(frozen=True)
@@ -152,12 +112,9 @@ class Synthesis(nn.Module):
         self.fine = blocks(config.fine, config.synthesis_depths[1])
         self.out = Conv(config.fine, BANDS, 3, gain=0)
         self.from_bands = FromBands(4)
-        self.reach = len(self.coarse) + len(self.fine) // 2 + 1
-        """How many positions of the latent `forward` looks to each side."""
         self.detour: nn.Module = nn.Identity()
         if config.detour_depths[1]:
             self.detour = Detour(config.latent, config.detour, config.detour_depths[1])
-            self.reach += self.reach % 2 + self.detour.reach
         inverse = torch.linalg.inv(regrouping().permute(0, 2, 3, 1).flatten(1))[:, : config.latent]
         with torch.no_grad():
             self.up.conv.weight.view(4, config.fine, -1)[:, :BANDS] = inverse.view(4, BANDS, -1)
@@ -177,8 +134,7 @@ class BaseLayer(nn.Module):
         super().__init__()
         self.g_a, self.g_s = Analysis(config), Synthesis(config)
         self.hyperprior = Hyperprior(2 * config.latent, config.state, config.side, config.state)
-        orders = (QUARTERS, CHECKERBOARD, CHECKERBOARD)
-        groups = list(zip(config.groups, orders, strict=True))
+        groups = list(zip(config.groups, BASE_ORDERS, strict=True))
         self.context = Context(groups, config.state, config.context_hidden)
         self.position = nn.Parameter(0.3 * torch.randn(config.state))
 

@@ -1,41 +1,18 @@
 """Fixed transforms, from which the networks start as ordinary transform codecs."""
 
-import math
-
 import torch
 from torch import Tensor
 
-_OPPONENT_COLOURS = ((1, 1, 1), (1, 0, -1), (1, -2, 1))
-_COLOUR_WEAKNESS = (1, 12, 24)
-"""How many times less energy photographs have in each opponent colour than in luma."""
-
-_AC_SCALE = 4.0
-_DC_SCALES = (0.5, 1.0, 1.0)
-
-
-def _components(size: int) -> list[tuple[int, int, int]]:
-    """(colour, row frequency, column frequency), from the strongest in photographs down."""
-    every = [(c, u, v) for c in range(3) for u in range(size) for v in range(size)]
-    return sorted(every, key=lambda k: _COLOUR_WEAKNESS[k[0]] * (5 * (k[1] ** 2 + k[2] ** 2) + 1))
+from jicd.compact import dct
 
 
 def dct_basis(size: int) -> Tensor:
-    """The orthonormal DCT of RGB patches in opponent colours, shaped (3·size², 3, size, size)."""
-
-    def unit(values: list[float]) -> Tensor:
-        vector = torch.tensor(values, dtype=torch.float64)
-        return vector / vector.norm()
-
-    colours = [unit(list(colour)) for colour in _OPPONENT_COLOURS]
-    cosines = [[math.cos(math.pi * k * (n + 0.5) / size) for n in range(size)] for k in range(size)]
-    waves = [unit(cosine) for cosine in cosines]
-    factors = [(colours[c], waves[u], waves[v]) for c, u, v in _components(size)]
-    return torch.stack([torch.einsum("c,h,w->chw", *each) for each in factors]).float()
+    """`dct.basis`, shaped (3·size², 3, size, size)."""
+    return torch.from_numpy(dct.basis(size)).float()
 
 
 def feature_scales(size: int) -> Tensor:
-    """Factors that bring the coefficients of `dct_basis`, for pixels in 0–1, to about unit size."""
-    return torch.tensor([_AC_SCALE if u or v else _DC_SCALES[c] for c, u, v in _components(size)])
+    return torch.from_numpy(dct.scales(size)).float()
 
 
 def regrouping() -> Tensor:

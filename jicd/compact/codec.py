@@ -1,16 +1,29 @@
 """The `compact` codec."""
 
+import functools
 import math
+from typing import TYPE_CHECKING
 
-from jicd.compact.base_coder import BaseCoder
-from jicd.compact.network import Compact
-from jicd.compact.noise_coder import NoiseCoder
+from jicd.compact.base_decoder import BaseDecoder
+from jicd.compact.config import CompactConfig
+from jicd.compact.int16.base import Int16Base
+from jicd.compact.int16.noise import Int16Noise
+from jicd.compact.noise_decoder import NoiseDecoder, base_region
+from jicd.core.checkpoint import FLOAT64, Checkpoint
 from jicd.core.codec import Coded, Layout, Target
 from jicd.core.container import QUALITY_UNIT
 from jicd.core.learned import LearnedCodec
 from jicd.core.pixels import Pixels
 from jicd.core.quality import DEFAULT
 from jicd.core.rate_control import meet_size
+from jicd.core.region import Region
+from jicd.core.settings import from_mapping
+from jicd.errors import about
+
+if TYPE_CHECKING:
+    from jicd.compact.base_coder import BaseCoder
+    from jicd.compact.network import Compact
+    from jicd.compact.noise_coder import NoiseCoder
 
 DEFAULT_NOISE_BPP = 2.0
 SEARCHED_QUALITIES = (-12, 24)
@@ -18,12 +31,47 @@ SEARCHED_QUALITIES = (-12, 24)
 
 
 class CompactCodec(LearnedCodec):
-    architecture, network_type = "compact", Compact
+    """Each part is built when it is first needed, so a 16-bit decoder never imports PyTorch."""
+
+    architecture = "compact"
     reproducible = True
     has_noise_layer = True
 
-    def prepare(self, network: Compact) -> None:
-        self.base, self.noise = BaseCoder(network.base), NoiseCoder(network.noise)
+    def load(self, checkpoint: Checkpoint) -> None:
+        self.checkpoint = checkpoint
+        self.base_decoder: BaseDecoder
+        if checkpoint.card.arithmetic == FLOAT64:
+            from jicd.compact.decoders import base_decoder_of, noise_decoder_of
+
+            self.base_decoder = base_decoder_of(self.network)
+            self.noise_decoder = noise_decoder_of(self.network)
+        else:
+            self.shape = from_mapping(CompactConfig, checkpoint.card.shape)
+            self.base_decoder = Int16Base(checkpoint.array, self.shape.base)
+
+    @functools.cached_property
+    def noise_decoder(self) -> NoiseDecoder:
+        with about(self.source):
+            return Int16Noise(self.checkpoint.array, self.shape.noise)
+
+    @functools.cached_property
+    def network(self) -> "Compact":
+        from jicd.compact.network import Compact
+
+        with about(self.source):
+            return Compact.from_checkpoint(self.checkpoint).requires_grad_(False).to(self.device)
+
+    @functools.cached_property
+    def base(self) -> "BaseCoder":
+        from jicd.compact.base_coder import BaseCoder
+
+        return BaseCoder(self.network, self.base_decoder)
+
+    @functools.cached_property
+    def noise(self) -> "NoiseCoder":
+        from jicd.compact.noise_coder import NoiseCoder
+
+        return NoiseCoder(self.network, self.noise_decoder)
 
     def encode(self, colour: Pixels, layout: Layout, target: Target) -> Coded:
         analysed = self.base.analyse(colour, layout)
@@ -43,7 +91,10 @@ class CompactCodec(LearnedCodec):
         return Coded(payload, setting / QUALITY_UNIT)
 
     def decode(self, coded: Coded, layout: Layout) -> Pixels:
-        return self.base.decode(coded.payload, coded.quality, layout)
+        return self.base_decoder.decode(coded.payload, coded.quality, layout)
+
+    def decode_region(self, coded: Coded, layout: Layout, region: Region) -> Pixels:
+        return self.base_decoder.decode(coded.payload, coded.quality, layout, region)
 
     def encode_noise(self, colour: Pixels, coded: Coded, layout: Layout, size: int | None) -> bytes:
         if size is None:
@@ -51,4 +102,10 @@ class CompactCodec(LearnedCodec):
         return self.noise.encode(colour, self.decode(coded, layout), layout, size)
 
     def decode_noise(self, coded: Coded, payload: bytes, layout: Layout) -> Pixels:
-        return self.noise.decode(payload, self.decode(coded, layout), layout)
+        return self.noise_decoder.decode(payload, self.decode(coded, layout), layout)
+
+    def decode_noise_region(
+        self, coded: Coded, payload: bytes, layout: Layout, region: Region
+    ) -> Pixels:
+        base = self.decode_region(coded, layout, base_region(layout, region))
+        return self.noise_decoder.decode(payload, base, layout, region)

@@ -10,13 +10,9 @@ import torch
 from torch import Tensor, nn
 
 from jicd.compact.blocks import Block, Conv, Up, channels, pad
+from jicd.compact.config import Order
 from jicd.entropy.integer import exact
 from jicd.entropy.prediction import Prediction, SymbolSource
-
-Order = Sequence[Sequence[int]]
-"""An order of passes. Each pass lists its cells of a 2×2 block, which are numbered row by row."""
-QUARTERS = ((0,), (3,), (1,), (2,))
-CHECKERBOARD = ((0, 3), (1, 2))
 
 
 def _mask(cells: Sequence[int], like: Tensor) -> Tensor:

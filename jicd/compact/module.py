@@ -120,7 +120,7 @@ class CompactModule(Compact):
         x, noisy = clipped(x).float(), _has_noise(keep, noise_bpp)
         if x.isnan().any():
             raise JicdError("x holds NaN, which cannot be coded.")
-        coder, layout = BaseCoder(self.base), _layout(x.shape[2:])
+        coder, layout = BaseCoder(self), _layout(x.shape[2:])
         pictures = [to_pixels(picture[None], layout) for picture in x]
         qualities = _each("quality", quality, x, SEARCHED_QUALITIES).tolist()
         settings = [round(each * QUALITY_UNIT) for each in qualities]
@@ -130,7 +130,7 @@ class CompactModule(Compact):
         ]
         strings = [payloads, [struct.pack("<h", setting) for setting in settings]]
         if noisy:
-            noise_coder = NoiseCoder(self.noise)
+            noise_coder = NoiseCoder(self)
             strings.append([])
             for index, bpp in enumerate(_noise_bpps(noise_bpp, x).tolist()):
                 base = coder.decode(payloads[index], settings[index] / QUALITY_UNIT, layout)
@@ -148,14 +148,14 @@ class CompactModule(Compact):
         layers = count_layers(keep, _LAYERS, len(strings) - 1)
         if layers >= len(strings):
             raise JicdError("the strings hold no 'noisy' layer. Compress with keep='noisy'.")
-        coder, layout = BaseCoder(self.base), _layout(shape)
+        coder, layout = BaseCoder(self), _layout(shape)
         bases = [
             coder.decode(payload, struct.unpack("<h", setting)[0] / QUALITY_UNIT, layout)
             for payload, setting in zip(strings[0], strings[1], strict=True)
         ]
         decoded = {"x_hat": bases}
         if layers == 2:
-            noise_coder = NoiseCoder(self.noise)
+            noise_coder = NoiseCoder(self)
             decoded["x_hat_noisy"] = [
                 noise_coder.decode(payload, base, layout)
                 for payload, base in zip(strings[2], bases, strict=True)

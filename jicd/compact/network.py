@@ -1,28 +1,28 @@
 """`compact`: the blind, variable-rate model that ships with jicd."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from jicd.compact.base_layer import STRIDE, BaseConfig, BaseLayer
+from jicd.compact.base_layer import BaseLayer
 from jicd.compact.blocks import pad
 from jicd.compact.codebooks import NOISE, PICTURE
+from jicd.compact.config import STRIDE, CompactConfig
 from jicd.compact.denoiser import MULTIPLE
 from jicd.compact.growth import grown
-from jicd.compact.noise_layer import NoiseConfig, NoiseLayer
+from jicd.compact.noise_layer import NoiseLayer
+from jicd.core.checkpoint import FLOAT64, INT16
 from jicd.core.network import Network, mirror
 from jicd.core.quality import DEFAULT, level_of
 from jicd.entropy.prediction import Rounding
 from jicd.entropy.trellis import TrellisRounding
 
-
-@dataclass(frozen=True)
-class CompactConfig:
-    base: BaseConfig = field(default_factory=BaseConfig)
-    noise: NoiseConfig = field(default_factory=NoiseConfig)
+_SAVED_BY_RELEASE_1 = {
+    *("denoiser_widths", "gate_depths", "correction_depths", "analysis_depth", "groups"),
+    *("side", "state", "context_hidden", "fine", "synthesis_depths"),
+}
 
 
 class Compact(Network):
@@ -47,6 +47,11 @@ class Compact(Network):
     def exported_weights(self) -> dict[str, Tensor]:
         """Float16 halves what ships, and costs under a hundredth of a dB."""
         return {name: weight.half() for name, weight in self.state_dict().items()}
+
+    @classmethod
+    def exported_arithmetic(cls, shape: Mapping[str, Any]) -> str:
+        """A run that release 1 saved gives the same model as it did, so its files still open."""
+        return FLOAT64 if set(shape.get("base", ())) == _SAVED_BY_RELEASE_1 else INT16
 
     def forward(self, x: Tensor, quality: float = DEFAULT) -> dict[str, Any]:
         """The denoised `x_hat` and the `likelihoods` of `y` and `z`, as in CompressAI."""

@@ -1,45 +1,38 @@
-"""The `noisy` layer of `compact`: a step, and then the coded residual of each tile."""
+"""The `noisy` layer of `compact`, from pixels to bytes: a step, and each tile's coded residual."""
 
 import math
 import struct
 from functools import partial
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from jicd.compact.base_layer import STRIDE
+from jicd.compact import noise_decoder
+from jicd.compact.accelerated import Accelerated
+from jicd.compact.base_decoder import Latent
 from jicd.compact.blocks import pad
-from jicd.compact.codebooks import NOISE
-from jicd.compact.noise_layer import NoiseLayer
+from jicd.compact.config import STRIDE
+from jicd.compact.decoders import noise_decoder_of
+from jicd.compact.network import Compact
+from jicd.compact.noise_decoder import OCTAVE, NoiseDecoder
 from jicd.core.codec import Layout
-from jicd.core.fields import Reader
-from jicd.core.learned import to_pixels, to_tensor
+from jicd.core.learned import as_array, to_tensor
+from jicd.core.network import full_precision
 from jicd.core.pixels import Pixels
 from jicd.core.rate_control import meet_size
-from jicd.entropy.integer import integer_twin
-from jicd.entropy.sources import read_tile, write_tile
-from jicd.entropy.tiles import join_streams, split_streams, tiles
+from jicd.core.threads import cores
+from jicd.entropy.tiles import join_streams, tiles
 
-TILE = 1024
-OCTAVE = 1024
-"""The payload's first field, its *fineness*, is −log₂ of the step in these parts of an octave."""
 COARSEST = -4 * OCTAVE
 _FILLS = 8
 """The most steps from which a search tries to fill a gap in the sizes."""
 
 
 class NoiseCoder:
-    def __init__(self, network: NoiseLayer):
-        self.network = network
-        self.integer = integer_twin(network, without=("h_a",))
-        self.device = network.pull.weight.device
-
-    def _log_step(self, fineness: int) -> Tensor:
-        return torch.full((1, 1, 1, 1), -fineness / OCTAVE, dtype=torch.float64, device=self.device)
-
-    def _tensor(self, colour: Pixels, layout: Layout) -> Tensor:
-        return pad(to_tensor(colour, layout, self.device), STRIDE)
+    def __init__(self, network: Compact, decoder: NoiseDecoder | None = None):
+        """The `decoder` is derived from the network's weights, unless it is at hand."""
+        self.networks, self.device = Accelerated(network.noise), network.noise.pull.weight.device
+        self.decoder = decoder or noise_decoder_of(network)
+        self.decode = self.decoder.decode
 
     def encode(self, colour: Pixels, base: Pixels, layout: Layout, size: int) -> bytes:
         """The payload that is nearest to `size` bytes, or an empty one if that adds error.
@@ -81,32 +74,33 @@ class NoiseCoder:
                 break
         return payload
 
-    @torch.inference_mode()
     def _encode(
         self, colour: Pixels, base: Pixels, layout: Layout, fineness: int, discounted: int = 0
     ) -> bytes:
-        log_step, streams = self._log_step(fineness), []
-        for tile in tiles(layout.height, layout.width, TILE):
-            x, given = (self._tensor(pixels[tile.inner], layout) for pixels in (colour, base))
-            y = self.network.g_a(x, given, log_step.float())
-            model = partial(self.integer.latent, base=given.double(), log_step=log_step)
-            streams.append(write_tile(model, self.network.side(y), y, NOISE, discounted))
+        def write(job: tuple[Latent, Latent, Pixels]) -> bytes:
+            return self.decoder.write_tile(*job, layout, log_step, discounted)
+
+        log_step, streams = -fineness / OCTAVE, []
+        windows = [tile.inner for tile in tiles(layout.height, layout.width, noise_decoder.TILE)]
+        for first in range(0, len(windows), at_once := cores()):  # All would fill the memory.
+            jobs = [
+                (*self._latents(colour[window], base[window], layout, log_step), base[window])
+                for window in windows[first : first + at_once]
+            ]
+            streams += self.decoder.map(write, jobs)
         return struct.pack("<h", fineness) + join_streams(streams)
 
-    @torch.inference_mode()
-    def decode(self, payload: bytes, base: Pixels, layout: Layout) -> Pixels:
-        if not payload:
-            return base
-        reader = Reader(payload, "its 'noisy' layer")
-        log_step = self._log_step(*reader.unpack("h"))
-        streams = split_streams(reader.take(reader.remaining), layout.height, layout.width, TILE)
-        colour = np.empty_like(base)
-        for tile, stream in streams:
-            given = self._tensor(base[tile.inner], layout).double()
-            model = partial(self.integer.latent, base=given, log_step=log_step)
-            x_hat = self.integer.g_s(*read_tile(model, stream, NOISE), given, log_step)
-            colour[tile.inner] = to_pixels(x_hat[..., : tile.size[0], : tile.size[1]], layout)
-        return colour
+    def _latents(
+        self, colour: Pixels, base: Pixels, layout: Layout, log_step: float
+    ) -> tuple[Latent, Latent]:
+        """z and y of a tile."""
+        network = self.networks.of(layout.pixels)
+        with full_precision(self.device):
+            x, given = (
+                pad(to_tensor(each, layout, self.device), STRIDE) for each in (colour, base)
+            )
+            y = network.g_a(x, given, x.new_full((1, 1, 1, 1), log_step))
+            return as_array(network.side(y)), as_array(y)
 
 
 def _error(decoded: Pixels, colour: Pixels) -> int:

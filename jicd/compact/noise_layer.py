@@ -5,29 +5,16 @@ input minus the decoded base, in units of one step that the encoder is free to c
 along a trellis. Its distribution given the base and its reconstruction levels are learned.
 """
 
-from dataclasses import dataclass
-
 import torch
 from torch import Tensor, nn
 
 from jicd.compact.blocks import Block, Conv, FromBands, ToBands, exp2
-from jicd.compact.context import CHECKERBOARD, Context, Hyperprior
+from jicd.compact.config import CHECKERBOARD, TRAINED_LOG_STEPS, NoiseConfig
+from jicd.compact.context import Context, Hyperprior
 from jicd.entropy.integer import exact
 from jicd.entropy.prediction import SymbolSource
 
 BANDS = 192
-TRAINED_LOG_STEPS = (-9.5, -1.5)
-"""log₂ of the step, for pixels in 0–1."""
-
-
-@dataclass(frozen=True)
-class NoiseConfig:
-    """Widths in channels, at 1/8 resolution."""
-
-    groups: tuple[int, int, int] = (12, 52, 128)
-    side: int = 8
-    state: int = 48
-    context_hidden: int = 24
 
 
 def _condition(log_step: Tensor) -> Tensor:

@@ -4,22 +4,30 @@ A checkpoint is a safetensors file, so loading one runs no code. Its metadata sa
 the network, and where the weights came from.
 """
 
+import functools
 import hashlib
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import safetensors.torch
-import torch
-from torch import Tensor
+import numpy as np
+import safetensors
+from numpy.typing import NDArray
 
 from jicd.core.container import MODEL_NAME_BYTES, ModelId
 from jicd.core.files import PathLike, read_bytes
 from jicd.errors import JicdError, about
 
-FORMAT = 1
+if TYPE_CHECKING:
+    import torch
+    from torch import Tensor
+
+FORMAT = 2
+"""Format 2 adds the arithmetic. A checkpoint that needs no such word is written as format 1."""
+FLOAT64, INT16 = "float64", "int16"
+_FLOATS = {"F16": "<f2", "F32": "<f4", "F64": "<f8"}
 PYTORCH_MARKS = (b"PK\3\4", b"\x80\x02\x8a\x0a")
 """How the zip form and the older form of a PyTorch file open."""
 WAYS_OUT = "Convert a run's last.ckpt with `jicd export`, or write a module with `jicd.save`."
@@ -35,8 +43,12 @@ class Card:
     pixels_seen: int = 0
     history: list[dict[str, Any]] = field(default_factory=list)
     """The config, commit, package versions and pixels of each run that trained these weights."""
+    arithmetic: str = FLOAT64
+    """In which a decoder sums its products. Each gives its own pixels: see docs/format.md."""
 
     def __post_init__(self) -> None:
+        if self.arithmetic not in (FLOAT64, INT16):
+            raise JicdError(f"it needs '{self.arithmetic}' arithmetic. Upgrade jicd to read it.")
         if not re.fullmatch(rf"[A-Za-z0-9._-]{{1,{MODEL_NAME_BYTES}}}", self.name):
             raise JicdError(
                 f"the name '{self.name}' must be 1 to {MODEL_NAME_BYTES} letters, digits, "
@@ -44,10 +56,35 @@ class Card:
             )
 
 
+class _Stored(Mapping[str, "Tensor"]):
+    """The tensors of a file. PyTorch is imported only when one is asked for as a `Tensor`."""
+
+    def __init__(self, data: bytes):
+        self.data, self.records = data, dict(safetensors.deserialize(data))
+
+    @functools.cached_property
+    def _tensors(self) -> dict[str, "Tensor"]:
+        import safetensors.torch
+
+        return safetensors.torch.load(self.data)
+
+    def __getitem__(self, name: str) -> "Tensor":
+        return self._tensors[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.records
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(sorted(self.records))
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     card: Card
-    weights: Mapping[str, Tensor]
+    weights: Mapping[str, "Tensor"]
 
     def __str__(self) -> str:
         return "the module given as checkpoint"
@@ -58,18 +95,39 @@ class Checkpoint:
         digest = hashlib.sha256()
         for name in sorted(self.weights):
             digest.update(name.encode())
-            digest.update(self.weights[name].cpu().flatten().view(torch.uint8).numpy().tobytes())
+            digest.update(self._bytes_of(name))
+        if self.card.arithmetic != FLOAT64:
+            digest.update(self.card.arithmetic.encode())
         return ModelId(self.card.name, digest.digest()[:4])
 
+    def _bytes_of(self, name: str) -> bytes:
+        if isinstance(self.weights, _Stored):
+            return bytes(self.weights.records[name]["data"])
+        import torch
+
+        return self.weights[name].cpu().flatten().view(torch.uint8).numpy().tobytes()
+
+    def array(self, name: str) -> NDArray[Any]:
+        """A weight as floats. One that a file stores as NumPy's own floats needs no PyTorch."""
+        record = self.weights.records[name] if isinstance(self.weights, _Stored) else None
+        if record and record["dtype"] in _FLOATS:
+            return np.frombuffer(record["data"], _FLOATS[record["dtype"]]).reshape(record["shape"])
+        return self.weights[name].detach().cpu().double().numpy()
+
     def checked(self) -> "Checkpoint":
-        if not all(weight.isfinite().all() for weight in self.weights.values()):
+        if not all(np.isfinite(self.array(name)).all() for name in self.weights):
             raise JicdError("some of its weights are not finite.")
         return self
 
     def to_bytes(self) -> bytes:
-        metadata = {"jicd": json.dumps({"format": FORMAT, **asdict(self.card)}, sort_keys=True)}
+        import safetensors.torch
+
+        fields = {"format": FORMAT, **asdict(self.card)}
+        if self.card.arithmetic == FLOAT64:
+            fields["format"] = 1
+            del fields["arithmetic"]
         weights = {name: weight.contiguous() for name, weight in self.weights.items()}
-        return safetensors.torch.save(weights, metadata)
+        return safetensors.torch.save(weights, {"jicd": json.dumps(fields, sort_keys=True)})
 
 
 @dataclass(frozen=True)
@@ -78,14 +136,14 @@ class Origin:
 
     card: Card
     model: ModelId
-    types: Mapping[str, torch.dtype]
+    types: Mapping[str, "torch.dtype"]
 
     @classmethod
     def of(cls, checkpoint: Checkpoint) -> "Origin":
         types = {name: weight.dtype for name, weight in checkpoint.weights.items()}
         return cls(checkpoint.card, checkpoint.model, types)
 
-    def recognise(self, weights: Mapping[str, Tensor]) -> Checkpoint | None:
+    def recognise(self, weights: Mapping[str, "Tensor"]) -> Checkpoint | None:
         """That checkpoint again, if `weights` are still its own."""
         if not weights.keys() >= self.types.keys():
             return None
@@ -100,12 +158,11 @@ def read_checkpoint(path: PathLike) -> Checkpoint:
         if data.startswith(PYTORCH_MARKS):
             raise JicdError(f"a PyTorch file, not a codec checkpoint. {WAYS_OUT}")
         try:
-            weights = safetensors.torch.load(data)
+            weights = _Stored(data)
             header = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])
             fields = json.loads(header["__metadata__"]["jicd"])
             if fields.pop("format") > FORMAT:
                 raise JicdError("a checkpoint from a newer jicd. Upgrade jicd to read it.")
-            card = Card(**fields)
+            return Checkpoint(Card(**fields), weights).checked()
         except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
             raise JicdError("not a jicd checkpoint, or a damaged one.") from error
-        return Checkpoint(card, weights).checked()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from jicd.core.container import ModelId
+from jicd.core.region import Region
 from jicd.core.settings import from_mapping
 from jicd.errors import JicdError
 
@@ -123,6 +124,10 @@ class Codec(Stage, ABC):
     def decode(self, coded: Coded, layout: Layout) -> "Pixels":
         """Planes of `layout`. Any payload gives those or a `JicdError`, in bounded time."""
 
+    def decode_region(self, coded: Coded, layout: Layout, region: Region) -> "Pixels":
+        """A part of what `decode` gives, which lies inside it. A codec with tiles can save work."""
+        return self.decode(coded, layout)[region.window].copy()
+
     def figures(self, payload: bytes) -> dict[str, float]:
         """What it measures of its own payload, for the results."""
         return {}
@@ -136,6 +141,12 @@ class Codec(Stage, ABC):
     def decode_noise(self, coded: Coded, payload: bytes, layout: Layout) -> "Pixels":
         """The noisy picture, from the base layer and what `encode_noise` returned."""
         raise JicdError("this codec has no 'noisy' layer.")
+
+    def decode_noise_region(
+        self, coded: Coded, payload: bytes, layout: Layout, region: Region
+    ) -> "Pixels":
+        """As `decode_region`, of what `decode_noise` gives."""
+        return self.decode_noise(coded, payload, layout)[region.window].copy()
 
 
 @dataclass(frozen=True)

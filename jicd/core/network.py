@@ -1,13 +1,14 @@
 """What the network of a learned codec is."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor, nn
 
 from jicd.core.batches import clipped
-from jicd.core.checkpoint import Checkpoint, Origin
+from jicd.core.checkpoint import FLOAT64, Checkpoint, Origin
 from jicd.core.settings import from_mapping
 from jicd.errors import JicdError
 
@@ -28,8 +29,8 @@ class Network(nn.Module):
 
     @classmethod
     def from_checkpoint(cls, checkpoint: Checkpoint) -> Self:
-        """In float32 and in evaluation mode. The caller's random state is kept."""
-        with torch.random.fork_rng(devices=[]):
+        """In float32, on the CPU and in evaluation mode. The caller's random state is kept."""
+        with torch.random.fork_rng(devices=[]), _usual_defaults():
             network = cls.build(checkpoint.card.shape)
         network.load_weights(checkpoint.weights)
         network.origin = Origin.of(checkpoint)
@@ -57,6 +58,30 @@ class Network(nn.Module):
     def exported_weights(self) -> dict[str, Tensor]:
         """What a codec checkpoint holds."""
         return self.state_dict()
+
+    @classmethod
+    def exported_arithmetic(cls, shape: Mapping[str, Any]) -> str:
+        """The `Card.arithmetic` that an export of this shape gets."""
+        return FLOAT64
+
+
+@contextmanager
+def _usual_defaults() -> Iterator[None]:
+    """A program's own default type would round the weights, and the fixed transforms too."""
+    chosen = torch.get_default_dtype()
+    torch.set_default_dtype(torch.float32)
+    try:
+        with torch.device("cpu"), torch.autocast("cpu", enabled=False):
+            yield
+    finally:
+        torch.set_default_dtype(chosen)
+
+
+@contextmanager
+def full_precision(device: torch.device) -> Iterator[None]:
+    """For coding: no gradients, and no autocast that the calling program has switched on."""
+    with torch.inference_mode(), torch.autocast(device.type, enabled=False):
+        yield
 
 
 def mirror(x: Tensor, multiple: int) -> Tensor:

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from torch import Tensor
+from numpy.typing import NDArray
 
 from jicd.core.fields import Reader, varint
+from jicd.core.region import Window
 from jicd.errors import JicdError
 
-Window = tuple[slice, slice]
-"""Rows and columns."""
+if TYPE_CHECKING:
+    from torch import Tensor
 
 
 @dataclass(frozen=True)
@@ -22,17 +24,16 @@ class Tile:
     @property
     def crop(self) -> Window:
         """Where `inner` lies in `outer`."""
-        rows, columns = (
-            slice(inner.start - outer.start, inner.stop - outer.start)
-            for inner, outer in zip(self.inner, self.outer, strict=True)
-        )
-        return rows, columns
+        return within(self.inner, self.outer)
 
     @property
     def size(self) -> tuple[int, int]:
         """The height and width of `inner`."""
-        rows, columns = self.inner
-        return rows.stop - rows.start, columns.stop - columns.start
+        return size_of(self.inner)
+
+    @property
+    def area(self) -> int:
+        return self.size[0] * self.size[1]
 
 
 def tiles(height: int, width: int, size: int, margin: int = 0) -> Iterator[Tile]:
@@ -51,15 +52,67 @@ def tiles(height: int, width: int, size: int, margin: int = 0) -> Iterator[Tile]
             yield Tile(inner, outer=(span(top, height, margin), span(left, width, margin)))
 
 
+def tiles_over(wanted: Window, bounds: tuple[int, ...], size: int, margin: int) -> list[Tile]:
+    """As `tiles`, for a part of a picture whose height and width are `bounds`."""
+    top, left = (part.start for part in wanted)
+    squares = (moved(tile.inner, top, left) for tile in tiles(*size_of(wanted), size))
+    return [Tile(inner, widened(inner, margin, bounds)) for inner in squares]
+
+
+def widened(window: Window, margin: int, bounds: tuple[int, ...]) -> Window:
+    """With margins, as far as a picture of this height and width reaches."""
+    rows, columns = (
+        slice(max(part.start - margin, 0), min(part.stop + margin, length))
+        for part, length in zip(window, bounds[:2], strict=True)
+    )
+    return rows, columns
+
+
+def size_of(window: Window) -> tuple[int, int]:
+    rows, columns = window
+    return rows.stop - rows.start, columns.stop - columns.start
+
+
+def moved(window: Window, down: int, right: int) -> Window:
+    rows, columns = window
+    rows = slice(rows.start + down, rows.stop + down)
+    return rows, slice(columns.start + right, columns.stop + right)
+
+
+def within(inner: Window, outer: Window) -> Window:
+    """Where `inner` lies in an array that holds only `outer`."""
+    return moved(inner, -outer[0].start, -outer[1].start)
+
+
+def overlap(first: Window, second: Window) -> Window | None:
+    rows, columns = (
+        slice(max(a.start, b.start), min(a.stop, b.stop))
+        for a, b in zip(first, second, strict=True)
+    )
+    return (rows, columns) if min(size_of((rows, columns))) > 0 else None
+
+
+def paste(part: NDArray[Any], place: Window, whole: NDArray[Any], window: Window) -> None:
+    """Copy what they share of a picture, from `part` at `place` into `whole` at `window`."""
+    if shared := overlap(place, window):
+        whole[within(shared, window)] = part[within(shared, place)]
+
+
 def scaled(window: Window, factor: float) -> Window:
     """The same part of the picture at another resolution."""
     rows, columns = (slice(int(part.start * factor), int(part.stop * factor)) for part in window)
     return rows, columns
 
 
+def covering(window: Window, factor: int) -> Window:
+    """The positions that cover a window, at a resolution that is so many times lower."""
+    rows, columns = (slice(part.start // factor, -(-part.stop // factor)) for part in window)
+    return rows, columns
+
+
 def map_tiles(
-    compute: Callable[[Window], Tensor], height: int, width: int, size: int, margin: int
-) -> Tensor:
+    compute: Callable[[Window], "Tensor"], height: int, width: int, size: int, margin: int
+) -> "Tensor":
     """Assemble (N, C, height, width) from what `compute` gives for each tile with its margins."""
     whole = None
     for tile in tiles(height, width, size, margin):

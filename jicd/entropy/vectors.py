@@ -181,8 +181,8 @@ def vectorised(emit: Callable[..., None]) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def wrapped(kind: Any, value: Any) -> Any:
-            if isinstance(kind, numba.types.BaseTuple):
-                parts = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+            if hasattr(kind, "types"):
+                parts = zip(kind.types, cgutils.unpack_tuple(builder, value), strict=True)
                 items = [wrapped(*part) for part in parts]
                 return getattr(kind, "instance_class", lambda *each: each)(*items)
             if not isinstance(kind, numba.types.Array):

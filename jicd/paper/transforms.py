@@ -40,12 +40,13 @@ def analyse(g_a: nn.Module, colour: Pixels, layout: Layout) -> Tensor:
         y: Tensor = g_a(to_tensor(colour[np.ix_(rows, columns)], layout, device))
         return y
 
-    return map_tiles(compute, *latent_size(layout.height, layout.width), TILE, _ANALYSIS_REACH)
+    with torch.autocast(device.type, enabled=False):
+        return map_tiles(compute, *latent_size(layout.height, layout.width), TILE, _ANALYSIS_REACH)
 
 
 def synthesise(g_s: nn.Sequential, y_hat: Tensor, layout: Layout) -> Pixels:
     colour = np.empty(layout.shape, layout.dtype)
-    with true_float32():
+    with true_float32(), torch.autocast(y_hat.device.type, enabled=False):
         for tile in tiles(y_hat.shape[2], y_hat.shape[3], TILE):
             part = colour[scaled(tile.inner, LATENT_STRIDE)]
             part[:] = to_pixels(_tile(g_s, y_hat, tile), layout)[: part.shape[0], : part.shape[1]]

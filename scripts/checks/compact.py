@@ -12,7 +12,7 @@ import torch
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
 import jicd
-from jicd.compact import base_coder
+from jicd.compact import base_coder, base_decoder
 from jicd.core import container
 from jicd.core.pixels import Pixels
 from jicd.images import find_pictures
@@ -45,7 +45,10 @@ def tiling(clean: Pixels, noisy: Pixels) -> None:
 
     print(f"A mosaic of {clean.shape[1]}×{clean.shape[0]}:")
     measure("in tiles")
-    with patch.multiple(base_coder, CODING_TILE=2**20, ANALYSIS_TILE=2**20):
+    with (
+        patch.object(base_decoder, "CODING_TILE", 2**20),
+        patch.object(base_coder, "ANALYSIS_TILE", 2**20),
+    ):
         measure("in one piece")
 
 

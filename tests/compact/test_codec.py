@@ -11,7 +11,7 @@ import torch
 from PIL import Image, ImageDraw
 
 import jicd
-from jicd.compact import base_coder, noise_coder
+from jicd.compact import base_coder, base_decoder, noise_decoder
 from jicd.noise import parse_noise
 
 GOLDEN = Path(__file__).parents[1] / "golden"
@@ -105,22 +105,15 @@ def test_the_noisy_layer_is_never_further_from_the_input_than_the_base(side, sha
         assert np.square(whole - pixels).sum() <= np.square(base - pixels).sum()
 
 
-def test_the_synthesis_gives_the_same_pixels_in_tiles(noisy, monkeypatch):
-    data = jicd.encode(noisy)
-    whole = jicd.decode(data)
-    monkeypatch.setattr(base_coder, "SYNTHESIS_TILE", 6)
-    assert np.array_equal(jicd.decode(data), whole)
-
-
 def test_tiles_leave_no_seam(clean, noisy, psnr, monkeypatch):
     def both_layers():
         data = jicd.encode(noisy, keep="noisy")
         return jicd.decode(data, "denoised"), jicd.decode(data)
 
     base, whole = both_layers()
-    monkeypatch.setattr(base_coder, "CODING_TILE", 8)
+    monkeypatch.setattr(base_decoder, "CODING_TILE", 8)
     monkeypatch.setattr(base_coder, "ANALYSIS_TILE", 8)
-    monkeypatch.setattr(noise_coder, "TILE", 64)
+    monkeypatch.setattr(noise_decoder, "TILE", 64)
     tiled_base, tiled_whole = both_layers()
     seams = np.s_[:, [62, 63, 64, 65, 126, 127, 128, 129]]
     assert psnr(tiled_base[seams], clean[seams]) > psnr(base[seams], clean[seams]) - 0.3

@@ -116,4 +116,8 @@ class AllRate(DistortionModel):
         return self.noisy.signal - 2 * gain * cross + gain**2 * power
 
 
-MODELS = {"joint": Joint, "disjoint": Disjoint, "all-rate": AllRate}
+MODELS: dict[str, type[DistortionModel]] = {
+    "joint": Joint,
+    "disjoint": Disjoint,
+    "all-rate": AllRate,
+}

@@ -21,8 +21,8 @@ from jicd.entropy.int16.weights import (
 Floats = NDArray[np.float32]
 Positions = NDArray[np.int64]
 """Counted row by row."""
-Parameters = tuple[NDArray[Any], NDArray[Any] | None]
-"""A convolution's weight as PyTorch shapes it, and its bias."""
+Parameters = tuple[NDArray[Any], Any]
+"""A convolution's weight as PyTorch shapes it, and its bias or None."""
 
 _WORK_OF_A_THREAD = 20_000_000
 """In multiplications. Less would not repay starting one."""
@@ -63,9 +63,8 @@ class Pointwise:
     ) -> Floats:
         """An array of this `size`, with the results at `targets`. No target may come twice."""
         x = _widened(x, self.inputs).reshape(-1, padded(self.inputs))
-        out = (
-            aligned((*size, padded(self.outputs))) if onto is None else _widened(onto, self.outputs)
-        )
+        shape = (*size, padded(self.outputs))
+        out = aligned(shape) if onto is None else _widened(onto, self.outputs)
         rows = out.reshape(-1, out.shape[-1])
         sources, targets = _table(sources, self.taps, x), _table(targets, self.pieces, rows)
         assert len(sources) == len(targets)
