@@ -1,6 +1,5 @@
 """`noise` and `demo`."""
 
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Annotated
@@ -42,15 +41,18 @@ def noise(
 ) -> None:
     """Add noise to a picture."""
     from jicd import images
+    from jicd.images.palettes import in_colour
     from jicd.noise import add_noise, parse_noise
 
     model = parse_noise(spec)
     check_writable(output, force)
     images.check_format(output)
-    picture = images.read_picture(path)
+    picture = in_colour(images.read_picture(path))
+    print_notes(path, list(picture.notes))
     with about(path):
         noisy = add_noise(picture.pixels, model, seed, name=name, depth=depth)
-    print_notes(output, images.write_picture(output, replace(picture, pixels=noisy), force))
+    # A range of under 8 bits would round weak noise away.
+    print_notes(output, images.write_picture(output, picture.changed(noisy, maxval=None), force))
 
 
 @commands.command()

@@ -5,19 +5,18 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import imagecodecs
 import numpy as np
 
 from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
-from jicd.images import exif
-from jicd.images.boxes import boxes, exif_in
-from jicd.images.heif import Items
-from jicd.images.metadata import Metadata
+from jicd.images import colour, item_metadata
+from jicd.images.items import Items
 from jicd.images.picture import Picture
-from jicd.images.refusals import check_size, damaged, library, several, unpack
-from jicd.images.samples import white_of
+from jicd.images.refusals import damaged, library, unpack
+from jicd.images.samples import exceeds_alpha, lost_by_dividing, white_of, with_range
 
 _LOSSLESS, _SPEED = 100, 8
 _MAX_SIDE, _MAX_PIXELS = 32768, 16384**2
@@ -25,32 +24,44 @@ _REDIRECTING = threading.Lock()
 
 
 def read(data: bytes) -> Picture:
-    if any(kind == b"moov" for kind, _ in boxes(data)):
-        raise several("frames")
-    items = Items(data)
-    for width, height in (unpack(">4xII", b) for kind, b in items.properties if kind == b"ispe"):
-        check_size(width, height)
+    items = item_metadata.only_picture(data)
+    for width, height in items.sizes():
         if max(width, height) > _MAX_SIDE or width * height > _MAX_PIXELS:
             raise JicdError(f"at {width}×{height} it is too large for libavif. Save it as TIFF.")
-    pictures = {item for item, kind in items.kinds.items() if kind in (b"av01", b"grid")}
-    if pictures - items.related() - {items.primary}:
-        raise several("pictures")
-    with library(), _standard_error_closed():
-        pixels = imagecodecs.avif_decode(data)
+    metadata, notes = item_metadata.read(items)
+    pixels, properties = _decoded(data), items.properties_of(items.primary)
+    white = 255 if pixels.dtype == np.uint8 else 4095 if _has_twelve_bits(items) else 1023
+    if items.references(b"prem") and pixels.ndim == 3 and pixels.shape[2] in (2, 4):
+        stored = _decoded(items.without_references(b"prem"))
+        if exceeds_alpha(stored) and any(_is_rgb(*entry) for entry in properties):
+            pixels, metadata = stored, replace(metadata, premultiplied=True)
+        else:
+            notes += lost_by_dividing(stored, white)
 
-    icc = None
-    for kind, body in items.properties_of(items.primary):
-        if kind == b"colr" and body[:4] in (b"prof", b"rICC"):
-            icc = bytes(body[4:])
-        elif kind == b"clap":
+    for kind, body in properties:
+        if kind == b"clap":
             pixels = _crop(pixels, unpack(">4IiIiI", body))
         elif kind == b"irot":
             pixels = np.rot90(pixels, unpack("B", body)[0] % 4)
         elif kind == b"imir":
             pixels = np.flip(pixels, unpack("B", body)[0] % 2)
-    blocks = (exif_in(items.content(i)) for i, kind in items.kinds.items() if kind == b"Exif")
-    # The properties have turned the picture; the orientation in EXIF only repeats them.
-    return Picture(pixels, Metadata(exif.upright(next(blocks, None)), icc))
+    return with_range(Picture(pixels, metadata, tuple(notes)), white)
+
+
+def _decoded(data: bytes) -> Pixels:
+    with library(), _standard_error_closed():
+        return imagecodecs.avif_decode(data)
+
+
+def _has_twelve_bits(items: Items) -> bool:
+    coded = items.references(b"dimg").get(items.primary, [])[:1]
+    properties = (entry for item in (items.primary, *coded) for entry in items.properties_of(item))
+    return any(kind == b"av1C" and unpack("2xB", body)[0] & 0x20 for kind, body in properties)
+
+
+def _is_rgb(kind: bytes, body: memoryview) -> bool:
+    """Whether a property says that the colours have no matrix, as in a lossless file."""
+    return kind == b"colr" and body[:4] == b"nclx" and not any(body[8:10])
 
 
 @contextmanager
@@ -81,6 +92,14 @@ def _crop(pixels: Pixels, aperture: tuple[int, ...]) -> Pixels:
 
 
 def write(picture: Picture) -> bytes:
-    depth = white_of(picture).bit_length()
-    data = imagecodecs.avif_encode(picture.pixels, _LOSSLESS, speed=_SPEED, bitspersample=depth)
-    return Items(bytes(data)).with_metadata(picture.metadata.exif, picture.metadata.icc)
+    depth, metadata = white_of(picture).bit_length(), picture.metadata
+    primaries, transfer = metadata.cicp[:2] if metadata.cicp else (colour.UNSPECIFIED,) * 2
+    data = imagecodecs.avif_encode(
+        picture.pixels,
+        _LOSSLESS,
+        speed=_SPEED,
+        bitspersample=depth,
+        primaries=primaries,
+        transfer=transfer,
+    )
+    return item_metadata.added(Items(bytes(data)), metadata)

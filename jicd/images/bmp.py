@@ -9,13 +9,14 @@ from PIL.BmpImagePlugin import BmpImageFile
 
 from jicd.core.pixels import Pixels, as_planes
 from jicd.errors import JicdError
+from jicd.images import palettes, resolutions
 from jicd.images.metadata import Metadata
 from jicd.images.picture import Picture
-from jicd.images.refusals import check_size, cut_short, damaged, library, unpack
+from jicd.images.refusals import check_size, cut_short, damaged, dropped, library, unpack
 
-_FILE_HEADER, _CORE_HEADER, _INFO_HEADER, _V5_HEADER = 14, 12, 40, 124
+_FILE_HEADER, _CORE_HEADER, _INFO_HEADER, _V4_HEADER, _V5_HEADER = 14, 12, 40, 108, 124
 _PLAIN, _BIT_FIELDS = 0, 3
-_EMBEDDED, _SRGB = b"DEBM", b"BGRs"
+_EMBEDDED, _LINKED, _SRGB, _CALIBRATED = b"DEBM", b"KNIL", b"BGRs", bytes(4)
 _RGBA_MASKS = 0xFF0000, 0xFF00, 0xFF, 0xFF000000
 _PERCEPTUAL = 4
 
@@ -31,11 +32,28 @@ def read(data: bytes) -> Picture:
         if tile.codec_name == "raw" and tile.offset + tile.args[1] * image.height > len(data) + 3:
             raise cut_short()
         pixels = np.asarray(image)
+    lut = None
     if palette.size:
         if pixels.max() >= len(palette):
             raise damaged("a pixel has no colour in its palette")
-        pixels = (palette[:, 0] if (palette == palette[:, :1]).all() else palette)[pixels]
-    return Picture(pixels, Metadata(icc=_icc(data)))
+        if (palette == palette[:, :1]).all():
+            pixels = palette[:, 0][pixels]
+        elif palettes.is_ramp(palette):
+            lut = palettes.to_lut(palette)
+        else:
+            pixels = palette[pixels]
+    (size,) = unpack("<I", data, _FILE_HEADER)
+    x, y = unpack("<24xii", data, _FILE_HEADER) if size >= _INFO_HEADER else (0, 0)
+    metadata = Metadata(icc=_icc(data), resolution=resolutions.stated(x, y, "m"), lut=lut)
+    return Picture(pixels, metadata, _other_colours(data) if size >= _V4_HEADER else ())
+
+
+def _other_colours(data: bytes) -> tuple[str, ...]:
+    """Programs disagree on what the numbers of a calibrated space mean."""
+    space, numbers = unpack("<56x4s48s", data, _FILE_HEADER)
+    if space == _CALIBRATED and any(numbers):
+        return (dropped("calibrated colour space"),)
+    return (dropped("link to an ICC profile"),) if space == _LINKED else ()
 
 
 def _palette(data: bytes) -> tuple[int, Pixels]:
@@ -62,12 +80,20 @@ def _icc(data: bytes) -> bytes | None:
     return unpack(f"{size}s", data, _FILE_HEADER + start)[0] if space == _EMBEDDED else None
 
 
+def fit(picture: Picture, notes: list[str]) -> Picture:
+    return resolutions.fit(picture, "BMP", notes, ["m"], 2**31 - 1)
+
+
 def write(picture: Picture) -> bytes:
     planes, icc = as_planes(picture.pixels), picture.metadata.icc or b""
     height, width, channels = planes.shape
     rows = planes[::-1, :, [2, 1, 0, 3][:channels] if channels > 1 else [0]].reshape(height, -1)
     raster = np.pad(rows, ((0, 0), (0, -rows.shape[1] % 4))).tobytes()
-    palette = b"".join(bytes([i, i, i, 0]) for i in range(256)) if channels == 1 else b""
+    lut, density = picture.metadata.lut, picture.metadata.resolution
+    table = (
+        palettes.from_lut(lut) if lut else np.repeat(np.arange(256, dtype=np.uint8)[:, None], 3, 1)
+    )
+    palette = np.pad(table[:, ::-1], ((0, 0), (0, 1))).tobytes() if channels == 1 else b""
     size = _V5_HEADER if icc or channels == 4 else _INFO_HEADER
     start = _FILE_HEADER + size + len(palette)
     if (end := start + len(raster) + len(icc)) >= 2**32:
@@ -75,7 +101,9 @@ def write(picture: Picture) -> bytes:
 
     coding = _BIT_FIELDS if channels == 4 else _PLAIN
     header = struct.pack("<2sI4xI", b"BM", end, start)
-    header += struct.pack("<IiiHHII16x", size, width, height, 1, 8 * channels, coding, len(raster))
+    header += struct.pack("<IiiHHII", size, width, height, 1, 8 * channels, coding, len(raster))
+    per_metre = (int(density.x), int(density.y)) if density else (0, 0)
+    header += struct.pack("<iiI4x", *per_metre, len(table) if lut else 0)
     if size == _V5_HEADER:
         header += struct.pack("<4I", *_RGBA_MASKS) if channels == 4 else bytes(16)
         space, offset = (_EMBEDDED, end - len(icc) - _FILE_HEADER) if icc else (_SRGB, 0)

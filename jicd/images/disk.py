@@ -1,26 +1,42 @@
 """Pictures from and to files, through the module of each format."""
 
 import importlib
+from dataclasses import replace
 
 from jicd.core.files import PathLike, read_bytes
 from jicd.core.output import check_writable, write_bytes
 from jicd.core.pixels import Pixels, check_pixels
 from jicd.errors import about, memory_to
-from jicd.images import exif
+from jicd.images import exif, xmp
 from jicd.images.fitting import fit_picture
 from jicd.images.formats import Format, output_format, reader_for
+from jicd.images.metadata import MAX_TEXTS, Resolution
 from jicd.images.palettes import in_colour
 from jicd.images.picture import Picture
-from jicd.images.refusals import library
+from jicd.images.refusals import dropped, library
 from jicd.images.samples import plain, turn, whole_numbers
 
 
 def picture_from_bytes(data: bytes) -> Picture:
     """The upright pixels and the metadata of a file. With a lookup table, it has one channel."""
     stored = importlib.import_module(f"jicd.images.{reader_for(data)}").read(data)
-    block = stored.metadata.exif
-    pixels = turn(check_pixels(whole_numbers(stored.pixels)), exif.orientation(block))
-    return stored.changed(plain(pixels), exif=exif.upright(block), icc=stored.metadata.icc or None)
+    if len(text := stored.metadata.text) > MAX_TEXTS:
+        notes = (*stored.notes, dropped(f"text beyond {MAX_TEXTS:,} entries"))
+        stored = replace(stored.changed(stored.pixels, text=text[:MAX_TEXTS]), notes=notes)
+    return _upright(stored)
+
+
+def _upright(stored: Picture) -> Picture:
+    """XMP's orientation counts where EXIF has none."""
+    metadata, size = stored.metadata, stored.metadata.resolution
+    orientation = exif.orientation(metadata.exif, default=xmp.orientation(metadata.xmp))
+    return stored.changed(
+        plain(turn(check_pixels(whole_numbers(stored.pixels)), orientation)),
+        exif=exif.upright(metadata.exif),
+        icc=metadata.icc or None,
+        xmp=xmp.upright(metadata.xmp),
+        resolution=Resolution(size.y, size.x, size.unit) if size and orientation >= 5 else size,
+    )
 
 
 def read_picture(path: PathLike) -> Picture:
@@ -38,9 +54,11 @@ def read_image(path: PathLike) -> Pixels:
 def picture_to_bytes(picture: Picture, form: Format) -> tuple[bytes, list[str]]:
     """A file in that format, and a sentence for each thing that the format made different."""
     fitted, notes = fit_picture(picture.changed(plain(check_pixels(picture.pixels))), form)
-    write = getattr(importlib.import_module(f"jicd.images.{form.module}"), form.writer)
+    module = importlib.import_module(f"jicd.images.{form.module}")
     with library(f"cannot be written as {form.name}"):
-        return write(fitted), notes
+        if hasattr(module, "fit"):  # For the limits that only this format has.
+            fitted = module.fit(fitted, notes)
+        return getattr(module, form.writer)(fitted), notes
 
 
 def write_picture(path: PathLike, picture: Picture, force: bool = False) -> list[str]:

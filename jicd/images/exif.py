@@ -32,10 +32,10 @@ def has_location(exif: bytes) -> bool:
     return has_fix or any(tag in first.fields for tag in MAP_POSITIONS)
 
 
-def orientation(exif: bytes | None) -> int:
-    """From 1, which is upright, to 8."""
+def orientation(exif: bytes | None, default: int = 1) -> int:
+    """From 1, which is upright, to 8, or `default` if it states none."""
     dialect, first = parse(exif)
-    value = dialect.integer(first, ORIENTATION)
+    value = dialect.integer(first, ORIENTATION, default)
     return value if 1 <= value <= 8 else 1
 
 

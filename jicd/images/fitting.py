@@ -6,11 +6,12 @@ import numpy as np
 
 from jicd.core.pixels import Pixels, as_planes, split_alpha, with_alpha
 from jicd.errors import JicdError
-from jicd.images import exif, palettes
+from jicd.images import colour, exif, palettes, resolutions, xmp
 from jicd.images.formats import Format
-from jicd.images.metadata import BLOCKS, Metadata
+from jicd.images.metadata import BLOCKS, Cicp, Metadata
 from jicd.images.picture import Picture
-from jicd.images.samples import declared_depth, rescale, straighten, white_of, widen
+from jicd.images.profiles import as_profile
+from jicd.images.samples import declared_depth, rescale, straighten, white_of
 
 _NAMES = {
     "exif": "EXIF",
@@ -36,19 +37,51 @@ _NAMES = {
 
 def fit_metadata(metadata: Metadata, form: Format) -> tuple[Metadata, list[str]]:
     """Drop what `form` cannot hold, with a note for each."""
-    notes, blank = [], Metadata()
+    notes: list[str] = []
+    blank = Metadata()
+    metadata = _move_resolution(_move_into_xmp(metadata, form, notes), form)
     for name in (entry.name for entry in fields(metadata) if entry.name != "blocks"):
         if getattr(metadata, name) != getattr(blank, name) and not _holds(form, metadata, name):
             metadata = replace(metadata, **{name: getattr(blank, name)})
             notes += [form.left_out(_NAMES[name])] if name in _NAMES else []
     blocks = {name: block for name, block in metadata.blocks.items() if name in form.holds}
     notes += [form.left_out(BLOCKS[name]) for name in metadata.blocks if name not in blocks]
-    return replace(metadata, exif=exif.upright(metadata.exif), blocks=blocks), notes
+    block, packet = exif.upright(metadata.exif), xmp.upright(metadata.xmp)
+    return replace(metadata, exif=block, xmp=packet, blocks=blocks), notes
+
+
+def _move_into_xmp(metadata: Metadata, form: Format, notes: list[str]) -> Metadata:
+    """Extended XMP joins the rest, and text becomes XMP where there is none to disturb."""
+    merges = metadata.extended_xmp and "extended_xmp" not in form.holds
+    converts = metadata.text and "text" not in form.holds and not metadata.xmp
+    if "xmp" not in form.holds or not (merges or converts):
+        return metadata
+    from jicd.images import packets
+
+    if merges:
+        merged = packets.merge(metadata.xmp, metadata.extended_xmp or b"")
+        return replace(metadata, xmp=merged, extended_xmp=None) if merged else metadata
+    packet, rest = packets.from_text(metadata.text)
+    if packet:
+        notes.append(f"{'some of ' * bool(rest)}its text was written as XMP, for {form.name}.")
+    return replace(metadata, xmp=packet, text=rest)
+
+
+def _move_resolution(metadata: Metadata, form: Format) -> Metadata:
+    """Some formats state a resolution only in EXIF. EXIF that is there is never rewritten."""
+    if not (size := metadata.resolution) or "resolution" in form.holds or "exif" not in form.holds:
+        return metadata
+    block = metadata.exif or resolutions.to_exif(size)
+    if (found := resolutions.from_exif(block)) and resolutions.agree(size, found):
+        return replace(metadata, exif=block, resolution=None)
+    return metadata
 
 
 def _holds(form: Format, metadata: Metadata, name: str) -> bool:
     if name == "white":
         return metadata.white in form.whites
+    if name == "maxval":
+        return metadata.maxval in form.maxvals
     if name == "exif":
         return name in form.holds and 0 < len(exif.bare(metadata.exif) or b"") <= form.exif_bytes
     if name == "icc":
@@ -59,7 +92,7 @@ def _holds(form: Format, metadata: Metadata, name: str) -> bool:
 def fit_picture(picture: Picture, form: Format) -> tuple[Picture, list[str]]:
     """The picture as the writer of `form` takes it, or a refusal if its samples do not fit."""
     notes: list[str] = []
-    for step in (_fit_lut, _check, _fit_alpha, _fit_range, _fit_maxval, _fit_channels):
+    for step in (_fit_lut, _check, _fit_alpha, _fit_range, _fit_maxval, _fit_channels, _fit_colour):
         picture = step(picture, form, notes)
     metadata, dropped = fit_metadata(picture.metadata, form)
     return Picture(picture.pixels, metadata), notes + dropped
@@ -121,10 +154,11 @@ def _fit_range(picture: Picture, form: Format, notes: list[str]) -> Picture:
     if white in form.whites:
         return picture.changed(pixels)
     lacks = f"{form.name} cannot declare its range of 0 to {white}"
-    if white > top or top not in form.whites:  # Scaling down would merge values.
+    if top not in form.whites:
         notes.append(f"{lacks}, and holds its samples unscaled.")
         return picture.changed(pixels, white=None)
-    notes.append(f"{lacks}, so its samples were rescaled to 0 to {top}.")
+    merged = ", which merges values that a .png or .tif file keeps" if white > top else ""
+    notes.append(f"{lacks}, so its samples were rescaled to 0 to {top}{merged}.")
     nodata = picture.metadata.nodata
     if nodata is not None and 0 <= nodata <= white and nodata == int(nodata):
         nodata = float((int(nodata) * top + white // 2) // white)
@@ -132,19 +166,17 @@ def _fit_range(picture: Picture, form: Format, notes: list[str]) -> Picture:
 
 
 def _fit_maxval(picture: Picture, form: Format, notes: list[str]) -> Picture:
-    """A maxval under 255 comes back if the samples are still the ones that it was stretched to."""
     pixels, maxval = picture.pixels, picture.metadata.maxval
     if maxval and pixels.dtype == np.uint8:
-        narrow = rescale(pixels, 255, maxval)
-        if "maxval" in form.holds and np.array_equal(widen(narrow, maxval), pixels):
-            return picture.changed(narrow)
+        if maxval in form.maxvals:
+            return picture.changed(rescale(pixels, 255, maxval))
         notes.append(f"its samples were rescaled from 0 to {maxval} to 0 to 255.")
     return picture.changed(pixels, maxval=None)
 
 
 def _fit_channels(picture: Picture, form: Format, notes: list[str]) -> Picture:
     planes, icc = as_planes(picture.pixels), picture.metadata.icc
-    colour, alpha = split_alpha(planes)
+    grey, alpha = split_alpha(planes)
     if not form.keeps_opaque_alpha and alpha is not None and alpha.min() == white_of(picture):
         notes.append(f"its alpha is opaque everywhere, and {form.name} leaves such alpha out.")
     if planes.shape[2] in form.channels:
@@ -153,4 +185,32 @@ def _fit_channels(picture: Picture, form: Format, notes: list[str]) -> Picture:
     if icc and icc[16:20] == b"GRAY":
         icc = None
         notes.append(form.left_out("ICC profile"))
-    return picture.changed(with_alpha(np.repeat(colour, 3, axis=2), alpha), icc=icc)
+    return picture.changed(with_alpha(np.repeat(grey, 3, axis=2), alpha), icc=icc)
+
+
+def _fit_colour(picture: Picture, form: Format, notes: list[str]) -> Picture:
+    """Restate a transfer curve and primaries in the way that the format has for them."""
+    metadata = picture.metadata
+    if "srgb_intent" in form.holds or not colour.is_named(metadata):  # PNG has every way.
+        return picture
+    if metadata.cicp and not metadata.cicp.full_range:
+        notes.append(form.left_out("mark of a narrow range"))
+        metadata = replace(metadata, cicp=Cicp(*metadata.cicp[:2]))
+    if metadata.cicp or (metadata.srgb_intent is not None and not metadata.icc):  # Overridden
+        metadata = replace(metadata, gamma=None, chromaticities=None)
+    unnamed = replace(metadata, cicp=None, gamma=None, chromaticities=None)
+
+    if "cicp" in form.holds and (metadata.cicp or "gamma" in form.holds):
+        fitted = metadata
+    elif colour.restates(metadata) or not colour.is_named(metadata):
+        fitted = unnamed
+    elif metadata.icc:
+        fitted = metadata
+    elif (cicp := metadata.cicp or colour.as_cicp(metadata)) and colour.is_srgb(cicp):
+        fitted = unnamed
+    elif "cicp" in form.holds and cicp:
+        fitted = replace(unnamed, cicp=cicp)
+    else:
+        is_grey = as_planes(picture.pixels).shape[2] < 3 and not metadata.lut
+        fitted = as_profile(metadata, is_grey, notes) if "icc" in form.holds else metadata
+    return Picture(picture.pixels, fitted)

@@ -1,5 +1,6 @@
 """Pictures of kinds that jicd does not read, known so that none is misread or passed over."""
 
+import importlib.util
 import re
 
 from jicd.images.ifd import Dialect
@@ -10,6 +11,7 @@ def _unread(name: str, way_out: str = "Save it as PNG or TIFF first.") -> str:
     return f"is in the {name} format, which jicd does not read. {way_out}"
 
 
+NEEDS_HEIF = "is in the HEIF format, which needs an extra: pip install 'jicd[heif]'."
 _EXPORT = "Export its pixels as TIFF first."
 _DICOM, _MRC = _unread("DICOM", _EXPORT), _unread("MRC", _EXPORT)
 
@@ -24,7 +26,6 @@ _STARTS = {
     rb"[\2\x08]\0[\0\1\5\x08]\0(?:UL|OB|CS|..\0\0).{0,200}1\.2\.840\.10008\.": _DICOM,
     rb"P[Ff]\s+\d+\s+\d+\s": FLOATS,
     rb"GIF8[79]a": _unread("GIF"),
-    rb"....ftyp(?:hei[cxms]|hev[cx]|m[is]f1)": _unread("HEIF"),
     rb"8BPS\0": _unread("Photoshop"),
     rb"gimp xcf ": _unread("GIMP"),
     rb"v/1\x01": _unread("OpenEXR"),
@@ -66,6 +67,8 @@ def refusal(head: bytes, suffix: str, reader: str | None) -> str | None:
     # The first page of many raw files is a thumbnail that any TIFF reader takes.
     if reader == "tiff" and (suffix in _RAW_SUFFIXES or _has_raw_page(head)):
         return CAMERA_RAW
+    if reader == "heif" and importlib.util.find_spec("pi_heif") is None:
+        return NEEDS_HEIF
     return None if reader else SUFFIXES.get(suffix)
 
 

@@ -31,6 +31,8 @@ class Format:
     """The fields of `Metadata` that it holds, and the keys of `Metadata.blocks`."""
     whites: Container[int] = (65535,)
     """The ranges of `uint16` samples that it can declare."""
+    maxvals: Container[int] = ()
+    """Those of `uint8` samples, under 255."""
     palette_bits: int = 8
     """The bits of an index and of a colour in its lookup tables, if it holds any."""
 
@@ -48,7 +50,11 @@ class Format:
 
 
 _WHOLE_BITS = tuple(2**bits - 1 for bits in range(9, 17))
-_BLOCKS = ("exif", "icc")
+_FEW_BITS = tuple(2**bits - 1 for bits in range(1, 8))
+_BLOCKS = ("exif", "icc", "xmp")
+_CREDITS = (*_BLOCKS, "iptc", "text", "resolution")
+_HDR = ("cicp", "light_levels", "mastering_display")
+_GAMMA = ("gamma", "chromaticities")
 _TIFF = Format(
     "TIFF",
     "tiff",
@@ -65,13 +71,19 @@ _JPEG = Format(
     side=65500,
     exif_bytes=65527,
     icc_bytes=255 * 65519,
-    holds=_BLOCKS,
+    holds=(*_CREDITS, "extended_xmp"),
 )
-_CODESTREAM = Format("J2K", "jpeg2000", "codestream", whites=_WHOLE_BITS)
-_PNM = Format("PNM", "pnm", channels=(1, 3), holds=("maxval",), whites=range(256, 65536))
+_CODESTREAM = Format(
+    "J2K", "jpeg2000", "codestream", holds=("text",), whites=_WHOLE_BITS, maxvals=_FEW_BITS
+)
+_PNM = Format(
+    "PNM", "pnm", channels=(1, 3), holds=("text",), whites=range(256, 65536), maxvals=range(1, 255)
+)
 
 OUTPUTS = {
-    ".png": Format("PNG", "png", side=1_000_000, holds=_BLOCKS),
+    ".png": Format(
+        "PNG", "png", side=1_000_000, holds=(*_CREDITS, *_HDR, *_GAMMA, "srgb_intent", "lut", "png")
+    ),
     ".tif": _TIFF,
     ".tiff": _TIFF,
     ".jpg": _JPEG,
@@ -85,16 +97,28 @@ OUTPUTS = {
         bits=12,
         keeps_opaque_alpha=False,
         side=16384,
-        holds=_BLOCKS,
+        holds=(*_BLOCKS, *_HDR, "premultiplied"),
         whites=(1023, 4095),
     ),
-    ".jxl": Format("JPEG XL", "jxl", holds=_BLOCKS, whites=_WHOLE_BITS),
-    ".jp2": Format("JPEG 2000", "jpeg2000", holds=_BLOCKS, whites=_WHOLE_BITS),
+    ".jxl": Format(
+        "JPEG XL",
+        "jxl",
+        holds=(*_BLOCKS, *_GAMMA, "cicp", "light_levels", "premultiplied"),
+        whites=_WHOLE_BITS,
+        maxvals=_FEW_BITS,
+    ),
+    ".jp2": Format(
+        "JPEG 2000",
+        "jpeg2000",
+        holds=(*_CREDITS, "lut", "premultiplied", "jp2"),
+        whites=_WHOLE_BITS,
+        maxvals=_FEW_BITS,
+    ),
     ".j2k": _CODESTREAM,
     ".j2c": _CODESTREAM,
-    ".bmp": Format("BMP", "bmp", bits=8, channels=(1, 3, 4), holds=("icc",)),
+    ".bmp": Format("BMP", "bmp", bits=8, channels=(1, 3, 4), holds=("icc", "resolution", "lut")),
     ".pnm": _PNM,
-    ".pbm": replace(_PNM, name="PBM", writer="write_bitmap", bits=8, channels=(1,), holds=()),
+    ".pbm": replace(_PNM, name="PBM", writer="write_bitmap", bits=8, channels=(1,), maxvals=()),
     ".pgm": replace(_PNM, name="PGM", channels=(1,)),
     ".ppm": replace(_PNM, name="PPM", channels=(3,)),
     ".pam": replace(_PNM, name="PAM", writer="write_pam", channels=(1, 2, 3, 4)),
@@ -107,6 +131,7 @@ _READERS = {
     "jpeg": rb"\xff\xd8\xff",
     "webp": rb"RIFF....WEBP",
     "avif": rb"....ftyp(?:....){0,16}?avi[fs]",
+    "heif": rb"....ftyp(?:hei[cxms]|hev[cx]|m[is]f1)",
     "jxl": rb"\xff\x0a|\0\0\0\x0cJXL ",
     "jpeg2000": rb"\xff\x4f\xff\x51|\0\0\0\x0cjP  ",
     "bmp": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",

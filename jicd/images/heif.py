@@ -1,134 +1,29 @@
-"""The items and properties of an AVIF file (ISO/IEC 23008-12), where its metadata lies."""
+"""HEIF, which phones save. It is read through the `heif` extra, and never written."""
 
-import struct
-from collections.abc import Iterator
-from itertools import accumulate
+import io
 
-from jicd.images.boxes import box, boxes
-from jicd.images.refusals import Bytes, cut_short, damaged
+import numpy as np
 
-_VERSION_0 = bytes(4)
-
-
-class _Numbers:
-    """Takes big-endian numbers of any width off the body of a box."""
-
-    def __init__(self, body: Bytes):
-        self.rest = memoryview(body)
-
-    def take(self, size: int) -> int:
-        if size > len(self.rest):
-            raise cut_short()
-        number, self.rest = int.from_bytes(self.rest[:size], "big"), self.rest[size:]
-        return number
+from jicd.errors import JicdError
+from jicd.images import foreign, item_metadata
+from jicd.images.picture import Picture
+from jicd.images.refusals import library
+from jicd.images.samples import with_range, with_straight_alpha
 
 
-class Items:
-    """What the `meta` box of a file says."""
-
-    def __init__(self, data: bytes):
-        self._data = memoryview(data)
-        self.top = dict(boxes(data))
-        self._meta = dict(boxes(self.top.get(b"meta", b"")[4:]))
-        if not {b"pitm", b"iinf", b"iloc", b"iprp"} <= self._meta.keys():
-            raise damaged("it has no list of its contents")
-        self.primary = int.from_bytes(self._meta[b"pitm"][4:8], "big")
-        self.kinds = dict(self._kinds())
-        groups = dict(boxes(self._meta[b"iprp"]))
-        self.properties = list(boxes(groups.get(b"ipco", b"")))
-        self._links = dict(self._associations(groups.get(b"ipma", b"")))
-        self._places = dict(self._locations())
-
-    def properties_of(self, item: int) -> list[tuple[bytes, memoryview]]:
-        numbers = (number for number, _ in self._links.get(item, []))
-        return [self.properties[n - 1] for n in numbers if 1 <= n <= len(self.properties)]
-
-    def content(self, item: int) -> bytes:
-        extents = self._places.get(item, [])
-        if sum(map(len, extents)) > len(self._data):
-            raise damaged("an item is larger than the file")
-        return b"".join(extents)
-
-    def related(self) -> set[int]:
-        """The items that serve another or are made of others: tiles, alpha, thumbnails."""
-        references, items = _Numbers(self._meta.get(b"iref", _VERSION_0)), set()
-        width = 4 if references.take(4) >> 24 else 2
-        for _, body in boxes(references.rest):
-            numbers = _Numbers(body)
-            items.add(numbers.take(width))
-            items.update(numbers.take(width) for _ in range(numbers.take(2)))
-        return items
-
-    def _kinds(self) -> Iterator[tuple[int, bytes]]:
-        listing = _Numbers(self._meta[b"iinf"])
-        listing.take(4 if listing.take(4) >> 24 else 2)
-        for _, body in boxes(listing.rest):
-            entry = _Numbers(body)
-            item = entry.take(4 if entry.take(4) >> 24 == 3 else 2)
-            yield item, bytes(entry.rest[2:6])
-
-    @staticmethod
-    def _associations(body: Bytes) -> Iterator[tuple[int, list[tuple[int, bool]]]]:
-        """For each item, the numbers of its properties, and whether each is essential."""
-        numbers = _Numbers(body)
-        version, width = numbers.take(1), 1 + numbers.take(3) % 2
-        essential = 1 << 8 * width - 1
-        for _ in range(numbers.take(4)):
-            item = numbers.take(4 if version else 2)
-            links = [numbers.take(width) for _ in range(numbers.take(1))]
-            yield item, [(link % essential, link >= essential) for link in links]
-
-    def _locations(self) -> Iterator[tuple[int, list[memoryview]]]:
-        numbers = _Numbers(self._meta[b"iloc"])
-        version = numbers.take(4) >> 24
-        offset_size, length_size = divmod(numbers.take(1), 16)
-        base_size, index_size = divmod(numbers.take(1), 16)
-        width = 4 if version == 2 else 2
-        for _ in range(numbers.take(width)):
-            item = numbers.take(width)
-            inline = version and numbers.take(2) % 16 == 1
-            source = self._meta.get(b"idat", self._data[:0]) if inline else self._data
-            numbers.take(2)
-            base, count, extents = numbers.take(base_size), numbers.take(2), []
-            for _ in range(count if length_size else min(count, 1)):
-                numbers.take(index_size if version else 0)
-                start, length = base + numbers.take(offset_size), numbers.take(length_size)
-                if start + length > len(source):
-                    raise cut_short()
-                extents.append(source[start : start + length if length else None])
-            yield item, extents
-
-    def with_metadata(self, exif: bytes | None, icc: bytes | None) -> bytes:
-        """A still picture from libavif, whose boxes are all of version 0, with metadata added."""
-        meta: dict[bytes, Bytes] = dict(self._meta)
-        contents = {item: self.content(item) for item in self.kinds}
-        if exif:
-            item = max(contents) + 1
-            contents[item] = bytes(4) + exif
-            entry = box(b"infe", struct.pack(">B3xH2x", 2, item), b"ExifExif\0")
-            meta[b"iinf"] = struct.pack(">4xH", len(contents)) + meta[b"iinf"][6:] + entry
-            describes = box(b"cdsc", struct.pack(">3H", item, 1, self.primary))
-            meta[b"iref"] = bytes(meta.get(b"iref", _VERSION_0)) + describes
-        if icc:
-            meta[b"iprp"] = self._with_property(box(b"colr", b"prof", icc))
-
-        def head(start: int) -> bytes:
-            starts = accumulate(map(len, contents.values()), initial=start)
-            meta[b"iloc"] = struct.pack(">4xBxH", 0x44, len(contents)) + b"".join(
-                struct.pack(">H2xHII", item, 1, at, len(content))
-                for (item, content), at in zip(contents.items(), starts, strict=False)
-            )
-            children = (box(kind, body) for kind, body in meta.items())
-            return box(b"ftyp", self.top[b"ftyp"]) + box(b"meta", _VERSION_0, *children)
-
-        return head(len(head(0)) + 8) + box(b"mdat", *contents.values())
-
-    def _with_property(self, added: bytes) -> bytes:
-        """The body of `iprp`, with one more property for the primary item."""
-        entries = []
-        for item, links in self._links.items():
-            numbers = [number | essential << 7 for number, essential in links]
-            numbers += [len(self.properties) + 1] if item == self.primary else []
-            entries.append(struct.pack(">HB", item, len(numbers)) + bytes(numbers))
-        properties = box(b"ipco", *(box(kind, body) for kind, body in self.properties), added)
-        return properties + box(b"ipma", struct.pack(">4xI", len(entries)), *entries)
+def read(data: bytes) -> Picture:
+    try:
+        import pi_heif
+    except ImportError as error:
+        raise JicdError(foreign.NEEDS_HEIF) from error
+    metadata, notes = item_metadata.read(item_metadata.only_picture(data))
+    with library():
+        file = pi_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+        image = file[file.primary_index]
+        # libheif crops and turns it. Its size is certain only once it is decoded.
+        pixels = np.array(image)[:, : image.size[0]]
+    white = 2 ** image.info["bit_depth"] - 1 if pixels.dtype == np.uint16 else 255
+    picture = Picture(pixels, metadata, tuple(notes))
+    if image.premultiplied_alpha:
+        picture = with_straight_alpha(picture, white)
+    return with_range(picture, white)

@@ -74,7 +74,7 @@ class Metadata:
     white: int | None = None
     """The declared range of `uint16` samples. None for 8 bits, or if no file declared it."""
     maxval: int | None = None
-    """A PNM's maxval under 255, from which its samples were stretched to 8 bits."""
+    """A declared range under 255, from which the samples were stretched to 8 bits."""
     lut: bytes | None = None
     """The lookup table of a one-channel picture: rows of R, G, B as little-endian `uint16`."""
     premultiplied: bool = False
@@ -129,8 +129,13 @@ class Metadata:
         return Metadata(**{name: getattr(self, name) for name in kept})
 
     def has_location(self) -> bool:
-        """Whether its EXIF or its XMP holds coordinates."""
-        packets = (self.xmp, self.extended_xmp)
+        """Whether its EXIF or its XMP holds coordinates, or the text that ImageMagick makes."""
+        copied = "\n".join(f"{key}>{words[:50]}" for key, words in self.text if "GPS" in key)
+        packets = (
+            self.xmp,
+            self.extended_xmp,
+            re.sub(r"/\d+", "", copied).encode(errors="replace"),
+        )
         return exif.has_location(self.exif or b"") or any(map(xmp.has_location, packets))
 
 

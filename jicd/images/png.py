@@ -1,87 +1,93 @@
 """PNG. libpng codes the pixels, and never sees the metadata, of which it is a stern judge."""
 
-import re
-import struct
-import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 
 import imagecodecs
+import numpy as np
 
-from jicd.images.metadata import Metadata
+from jicd.core.pixels import Pixels
+from jicd.images import palettes, png_metadata
 from jicd.images.picture import Picture
-from jicd.images.refusals import check_size, damaged, library, several, unpack
+from jicd.images.png_metadata import chunk, is_intact
+from jicd.images.refusals import check_size, cut_short, damaged, library, several, trailing, unpack
+from jicd.images.samples import with_range
 
 _SIGNATURE_BYTES, _HEADER_END = 8, 33
-_MAX_METADATA = 2**26
-_TEXT_EXIF = (b"Raw profile type exif\0", b"Raw profile type APP1\0")
+_GREY, _PALETTE = 0, 3
+
+fit = png_metadata.fit
 
 
 def read(data: bytes) -> Picture:
-    parts: list[bytes | memoryview] = [data[:_SIGNATURE_BYTES]]
-    exif = icc = text = None
-    for kind, chunk in _chunks(data):
-        body = chunk[8:-4]
-        if kind == b"IHDR":
-            check_size(*unpack(">II", body))
-        elif kind == b"acTL" and unpack(">I", body)[0] > 1:
-            raise several("frames")
-        elif kind == b"eXIf":
-            exif = bytes(body)
-        elif kind == b"iCCP":
-            icc = body
-        elif kind in (b"tEXt", b"zTXt") and bytes(body[:22]) in _TEXT_EXIF:
-            text = kind, bytes(body[22:])
-        if kind[:1].isupper() or kind == b"tRNS":
-            parts.append(chunk)
-    with library():
-        pixels = imagecodecs.png_decode(b"".join(parts))
-    exif = exif or (_exif_in_text(*text) if text else None)
-    return Picture(
-        pixels, Metadata(exif, _inflate(bytes(icc).partition(b"\0")[2]) if icc else None)
-    )
-
-
-def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
-    """The type and the whole of each chunk, with the checksums of those that are used verified."""
-    start, kind = _SIGNATURE_BYTES, b""
-    while kind != b"IEND":
-        length, kind = unpack(">I4s", data, start)
-        (checksum,) = unpack(">I", data, start + 8 + length)
-        chunk = memoryview(data)[start : start + 12 + length]
-        used = kind[:1].isupper() or kind in (b"tRNS", b"eXIf", b"iCCP")
-        if used and zlib.crc32(chunk[4:-4]) != checksum:
+    critical, ancillary, end = [], [], _SIGNATURE_BYTES
+    for kind, whole in _chunks(data, _SIGNATURE_BYTES):
+        is_critical, end = kind[:1].isupper() or kind == b"tRNS", end + len(whole)
+        if (is_critical or kind == b"eXIf") and not is_intact(whole):
             raise damaged("a checksum does not match")
-        yield kind, chunk
-        start += len(chunk)
+        if kind == b"IHDR":
+            check_size(*unpack(">II", whole, 8))
+        elif kind == b"acTL" and unpack(">I", whole, 8)[0] > 1:
+            raise several("frames")
+        if is_critical:
+            critical.append((kind, whole))
+        else:
+            ancillary.append(whole)
+    bodies = {kind: whole[8:-4] for kind, whole in critical}
+    if b"IEND" not in bodies:
+        raise cut_short()
+    bits, layout = unpack("8xBB", bodies.get(b"IHDR", b""))
 
-
-def _inflate(compressed: bytes) -> bytes:
-    """What follows the byte that names the method."""
-    stream = zlib.decompressobj()
+    pixels, lut, is_opaque = None, None, b"tRNS" not in bodies
     with library():
-        inflated = stream.decompress(compressed[1:], _MAX_METADATA)
-    if not stream.eof:
-        raise damaged("its metadata is cut short, or takes over 64 MiB")
-    return inflated
+        if layout == _PALETTE and is_opaque:
+            pixels, lut = _intensities(data[:_SIGNATURE_BYTES], critical, bodies)
+        if pixels is None:
+            parts = (whole for _, whole in critical)
+            pixels = imagecodecs.png_decode(b"".join([data[:_SIGNATURE_BYTES], *parts]))
+
+    reader = png_metadata.Reader(bits >= 8 and is_opaque and (layout != _PALETTE or bool(lut)))
+    for whole in ancillary:
+        reader.take(whole)
+    metadata, notes = reader.result()
+    picture = Picture(pixels, replace(metadata, lut=lut), (*notes, *trailing(data[end:])))
+    return with_range(picture, 65535 if bits == 16 else 255)
 
 
-def _exif_in_text(kind: bytes, text: bytes) -> bytes | None:
-    """EXIF as ImageMagick and GIMP have long stored it: a name, a length and hexadecimal digits."""
-    text = _inflate(text) if kind == b"zTXt" else text
-    found = re.match(rb"\s*+\w++\s++\d++\s([\s\da-f]*+)", text)
-    digits = found[1].translate(None, b" \t\n\r\f\v") if found else b""
-    return bytes.fromhex(digits[: len(digits) // 2 * 2].decode()) or None
+def _chunks(data: bytes, start: int) -> Iterator[tuple[bytes, memoryview]]:
+    """The type and the whole of each chunk."""
+    kind = b""
+    while kind != b"IEND" and start < len(data):
+        length, kind = unpack(">I4s", data, start)
+        unpack(">I", data, start + 8 + length)
+        yield kind, memoryview(data)[start : start + 12 + length]
+        start += 12 + length
+
+
+def _intensities(
+    signature: bytes, critical: list[tuple[bytes, memoryview]], bodies: dict[bytes, memoryview]
+) -> tuple[Pixels, bytes] | tuple[None, None]:
+    """The indices and the table, if the palette is a ramp. libpng is told that they are grey."""
+    header, entries = bytes(bodies[b"IHDR"]), bodies.get(b"PLTE", b"")
+    table = np.frombuffer(entries, np.uint8)[: len(entries) // 3 * 3].reshape(-1, 3)[:256]
+    if header[8] > 8 or not palettes.is_ramp(table):
+        return None, None
+    parts = (whole for kind, whole in critical if kind not in (b"IHDR", b"PLTE"))
+    stretched = imagecodecs.png_decode(b"".join([signature, _header(header, _GREY), *parts]))
+    indices = stretched // np.uint8(255 // (2 ** header[8] - 1))
+    return (indices, palettes.to_lut(table)) if indices.max() < len(table) else (None, None)
+
+
+def _header(body: bytes, layout: int) -> bytes:
+    return chunk(b"IHDR", body[:9] + bytes([layout]) + body[10:])
 
 
 def write(picture: Picture) -> bytes:
-    data = imagecodecs.png_encode(picture.pixels)
-    metadata = b""
-    if picture.metadata.icc:
-        metadata += _chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.metadata.icc))
-    if picture.metadata.exif:
-        metadata += _chunk(b"eXIf", picture.metadata.exif)
-    return b"".join([data[:_HEADER_END], metadata, memoryview(data)[_HEADER_END:]])
-
-
-def _chunk(kind: bytes, body: bytes) -> bytes:
-    return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
+    data, metadata = bytes(imagecodecs.png_encode(picture.pixels)), picture.metadata
+    header, palette = data[_SIGNATURE_BYTES:_HEADER_END], b""
+    if metadata.lut:
+        header = _header(header[8:-4], _PALETTE)
+        palette = chunk(b"PLTE", palettes.from_lut(metadata.lut).tobytes())
+    before, behind = png_metadata.placed(_chunks(metadata.blocks.get("png", b""), 0))
+    described = [*png_metadata.chunks(metadata), before, palette, behind]
+    return b"".join([data[:_SIGNATURE_BYTES], header, *described, memoryview(data)[_HEADER_END:]])

@@ -7,9 +7,11 @@ import numpy as np
 
 from jicd.core.pixels import Pixels, as_planes
 from jicd.errors import JicdError
+from jicd.images import comments
+from jicd.images.metadata import Metadata
 from jicd.images.picture import Picture
 from jicd.images.refusals import check_size, colour_space, cut_short, damaged, several
-from jicd.images.samples import white_of, widen
+from jicd.images.samples import white_of, widen, with_range
 
 _COMMENT = rb"#[^\r\n]*+"
 _NUMBER = rb"(?:\s|%b)++(\d{1,18}+)" % _COMMENT
@@ -17,6 +19,8 @@ _BITMAP_HEADER = re.compile(rb"P.%b(?:%b)?\s" % (2 * _NUMBER, _COMMENT))
 _HEADER = re.compile(rb"P.%b(?:%b)?\s" % (3 * _NUMBER, _COMMENT))
 _ANOTHER = re.compile(rb"\s*+P[1-7]\s")
 _SPACE = b" \t\n\r\f\v"
+_MAX_TEXT = 2**14
+"""In characters. The header must lie within the start by which a file is known."""
 _TUPLE_TYPES = ("GRAYSCALE", "GRAYSCALE_ALPHA", "RGB", "RGB_ALPHA")
 
 
@@ -36,7 +40,11 @@ def read(data: bytes) -> Picture:
     if samples.max() > white:
         raise damaged(f"a sample is over its maxval of {white}")
     pixels: Pixels = samples.astype(np.uint8 if white < 256 else np.uint16).reshape(shape)
-    return Picture(widen(1 - pixels if kind in (1, 4) else pixels, white))
+    lines = re.findall(rb"# ?([^\r\n]*+)", data if kind <= 3 else data[:start])
+    metadata = Metadata(text=comments.as_text([b"\n".join(lines)]))
+    if kind in (1, 4):
+        return Picture(widen(1 - pixels, white), metadata)
+    return with_range(Picture(pixels, metadata), white)
 
 
 def _header(data: bytes, kind: int) -> tuple[tuple[int, int, int], int, int]:
@@ -88,17 +96,30 @@ def _plain_samples(text: bytes, count: int, bitmap: bool) -> Pixels:
     return samples
 
 
+def fit(picture: Picture, notes: list[str]) -> Picture:
+    if sum(len(keyword) + len(words) + 4 for keyword, words in picture.metadata.text) > _MAX_TEXT:
+        notes.append("its text is too long for the header of a PNM file, and was left out.")
+        return picture.changed(picture.pixels, text=())
+    return comments.fit(picture, "PNM", notes)
+
+
+def _start(kind: int, picture: Picture) -> bytes:
+    pieces = comments.pieces(picture.metadata, 4 * _MAX_TEXT)
+    lines = (b"# %b\n" % line for piece in pieces for line in piece.splitlines())
+    return b"".join([b"P%d\n" % kind, *lines])
+
+
 def write(picture: Picture) -> bytes:
     height, width, channels = as_planes(picture.pixels).shape
-    white = picture.metadata.maxval or white_of(picture)
-    return f"P{5 if channels == 1 else 6}\n{width} {height}\n{white}\n".encode() + _raster(picture)
+    header = f"{width} {height}\n{white_of(picture)}\n".encode()
+    return _start(5 if channels == 1 else 6, picture) + header + _raster(picture)
 
 
 def write_pam(picture: Picture) -> bytes:
     height, width, channels = as_planes(picture.pixels).shape
-    white = picture.metadata.maxval or white_of(picture)
-    header = f"P7\nWIDTH {width}\nHEIGHT {height}\nDEPTH {channels}\nMAXVAL {white}\n"
-    return f"{header}TUPLTYPE {_TUPLE_TYPES[channels - 1]}\nENDHDR\n".encode() + _raster(picture)
+    header = f"WIDTH {width}\nHEIGHT {height}\nDEPTH {channels}\nMAXVAL {white_of(picture)}\n"
+    header += f"TUPLTYPE {_TUPLE_TYPES[channels - 1]}\nENDHDR\n"
+    return _start(7, picture) + header.encode() + _raster(picture)
 
 
 def write_bitmap(picture: Picture) -> bytes:
@@ -106,7 +127,9 @@ def write_bitmap(picture: Picture) -> bytes:
     if not (black | (picture.pixels == 255)).all():
         raise JicdError("PBM cannot hold shades of grey. Write a .pgm or .png file.")
     height, width = black.shape
-    return f"P4\n{width} {height}\n".encode() + np.packbits(black, axis=1).tobytes()
+    return (
+        _start(4, picture) + f"{width} {height}\n".encode() + np.packbits(black, axis=1).tobytes()
+    )
 
 
 def _raster(picture: Picture) -> bytes:

@@ -1,8 +1,8 @@
-"""The reasons for which a picture file is not read, in the same words for every format."""
+"""Why a picture file, or a part of it, is not read, in the same words for every format."""
 
 import logging
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -31,6 +31,24 @@ def several(what: str) -> JicdError:
 
 def colour_space(name: str) -> JicdError:
     return JicdError(f"is in {name}, and jicd keeps grey or RGB. Convert it to RGB first.")
+
+
+def dropped(what: str) -> str:
+    """The note on a part of a file that reading leaves behind."""
+    return f"left out its {what}, which only --keep original keeps."
+
+
+def trailing(rest: bytes) -> list[str]:
+    """A note on the bytes after the end of a picture, unless they are padding."""
+    if not rest.strip(b"\0\xff \r\n"):
+        return []
+    return [dropped(f"{len(rest):,} bytes after the end of the picture")]
+
+
+def listed(kinds: Iterable[bytes]) -> str:
+    """The first few types of chunks or boxes, for a note."""
+    names = [repr(kind)[2:-1] for kind in dict.fromkeys(kinds)]
+    return " and ".join(names[:4] + ["every other"] * (len(names) > 4))
 
 
 def check_size(width: int, height: int, channels: int = 1) -> None:

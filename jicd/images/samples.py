@@ -16,6 +16,15 @@ def widen(samples: Pixels, white: int) -> Pixels:
     return ((levels * 255 + white // 2) // white).astype(np.uint8)[samples.astype(np.uint8)]
 
 
+def with_range(picture: Picture, white: int) -> Picture:
+    """The picture of a file whose samples run from 0 to `white`, which it remembers."""
+    if white > 255:
+        return picture.changed(picture.pixels, white=min(white, 65535))
+    if white == 255 or picture.pixels.dtype != np.uint8:
+        return picture
+    return picture.changed(widen(picture.pixels, white), maxval=white)
+
+
 def whole_numbers(samples: Pixels) -> Pixels:
     """Signed, 32-bit or floating-point samples as `uint16`, if that changes none of them."""
     if samples.dtype in (np.uint8, np.uint16):
@@ -44,6 +53,8 @@ def white_of(picture: Picture) -> int:
     """The range to declare: the picture's own, or else that of `declared_depth`."""
     if picture.pixels.dtype == np.uint16 and picture.metadata.white:
         return picture.metadata.white
+    if picture.pixels.dtype == np.uint8 and picture.metadata.maxval:
+        return picture.metadata.maxval
     return (1 << declared_depth(picture.pixels)) - 1
 
 
@@ -76,6 +87,24 @@ def straighten(pixels: Pixels, white: int) -> Pixels:
             "Save it with straight alpha."
         )
     return _scale_colours(pixels, np.uint32(white), np.maximum(pixels[..., -1], 1))
+
+
+def exceeds_alpha(pixels: Pixels, by: int = 0) -> bool:
+    return bool((pixels[..., :-1].max(axis=2) > pixels[..., -1].astype(np.int32) + by).any())
+
+
+def with_straight_alpha(picture: Picture, white: int) -> Picture:
+    """A premultiplied picture, divided by its alpha, or marked if that would lose colours."""
+    if exceeds_alpha(picture.pixels):
+        return picture.changed(picture.pixels, premultiplied=True)
+    return picture.changed(straighten(picture.pixels, white))
+
+
+def lost_by_dividing(stored: Pixels, white: int) -> list[str]:
+    """A note if the colours of a lossy file exceed their alpha by more than its coding errs."""
+    if not exceeds_alpha(stored, by=white // 16):
+        return []
+    return ["its premultiplied colours exceed their alpha, and were clipped to it."]
 
 
 def premultiply(pixels: Pixels, white: int) -> Pixels:

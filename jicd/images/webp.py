@@ -6,9 +6,22 @@ from collections.abc import Iterator
 import imagecodecs
 from PIL import Image
 
+from jicd.images import resolutions
 from jicd.images.metadata import Metadata
 from jicd.images.picture import Picture
-from jicd.images.refusals import check_size, cut_short, library, several, unpack
+from jicd.images.refusals import (
+    check_size,
+    cut_short,
+    dropped,
+    library,
+    listed,
+    several,
+    trailing,
+    unpack,
+)
+
+_METADATA = (b"EXIF", b"ICCP", b"XMP ")
+_PIXELS = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF")
 
 
 def read(data: bytes) -> Picture:
@@ -23,9 +36,12 @@ def read(data: bytes) -> Picture:
         chunks[kind] = body
     with library():
         pixels = imagecodecs.webp_decode(data)
-    return Picture(
-        pixels, Metadata(bytes(chunks.get(b"EXIF", b"")), bytes(chunks.get(b"ICCP", b"")))
-    )
+    block, icc, packet = (bytes(chunks.get(kind, b"")) or None for kind in _METADATA)
+    unknown = [kind for kind in chunks if kind not in _METADATA + _PIXELS]
+    notes = [dropped(f"{listed(unknown)} chunk")] if unknown else []
+    notes += trailing(data[8 + unpack("<I", data, 4)[0] :])
+    metadata = Metadata(block, icc, packet, resolution=resolutions.from_exif(block))
+    return Picture(pixels, metadata, tuple(notes))
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
@@ -39,13 +55,14 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
 
 
 def write(picture: Picture) -> bytes:
-    stream, image, exif = (
-        io.BytesIO(),
-        Image.fromarray(picture.pixels),
-        picture.metadata.exif or b"",
-    )
-    # `exact` keeps the colours of transparent pixels.
-    image.save(
-        stream, "WEBP", lossless=True, exact=True, exif=exif, icc_profile=picture.metadata.icc
+    stream, metadata = io.BytesIO(), picture.metadata
+    Image.fromarray(picture.pixels).save(
+        stream,
+        "WEBP",
+        lossless=True,
+        exact=True,  # Keeps the colours of transparent pixels.
+        exif=metadata.exif or b"",
+        icc_profile=metadata.icc,
+        xmp=metadata.xmp or b"",
     )
     return stream.getvalue()

@@ -106,7 +106,7 @@ def check(path: Path, encoder: api.Encoder, decoder: api.Decoder, scratch: Path)
         picture = images.read_picture(path)
     except JicdError as error:
         return "refused", str(error).removeprefix(f"{path}: ")
-    metadata = images.Metadata(picture.metadata.exif, picture.metadata.icc).to_chunks()
+    metadata = picture.metadata.to_chunks()
     file = container.unpack(encoder.encode(picture.pixels, api.Request(keep="exact"), metadata))
     pixels = decoder.decode(file)
     keeps_format = path.suffix.lower() in OUTPUTS and images.is_lossless(path)

@@ -1,8 +1,12 @@
 import importlib.util
 import io
+import json
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
+import png
 import pytest
 from PIL import Image, ImageCms
 
@@ -88,5 +92,54 @@ def camera_exif():
         exif[34665] = {34855: 6400, 40962: 13, 40963: 11, 40965: {1: "R98"}}
         exif[34853] = {1: "N", 2: (49.0, 16.0, 41.0), 3: "W", 4: (122.0, 55.0, 4.0)}
         return exif.tobytes()[6:]
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Runs another project's program, and skips the test where that is not installed."""
+
+    def run(name, *arguments):
+        if not shutil.which(name):
+            pytest.skip(f"needs {name}")
+        return subprocess.run([name, *arguments], check=True, capture_output=True).stdout
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def tags(program):
+    """What exiftool finds in each file, by the file's name."""
+
+    def find(*paths):
+        found = json.loads(program("exiftool", "-json", "-n", "--ext", "pam", *paths))
+        return {entry["FileName"]: entry for entry in found}
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def png_with():
+    """A PNG with more chunks behind its header."""
+
+    def make(data, *added):
+        (header, *rest), stream = png.Reader(bytes=data).chunks(), io.BytesIO()
+        png.write_chunks(stream, [header, *added, *rest])
+        return stream.getvalue()
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def xmp_of():
+    def make(attributes="", elements=""):
+        return (
+            '<x:xmpmeta xmlns:x="adobe:ns:meta/" xmlns:tiff="http://ns.adobe.com/tiff/1.0/">'
+            '<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" '
+            'xmlns:photoshop="http://ns.adobe.com/photoshop/1.0/">'
+            f'<rdf:Description rdf:about="" {attributes}>{elements}</rdf:Description>'
+            "</rdf:RDF></x:xmpmeta>"
+        ).encode()
 
     return make

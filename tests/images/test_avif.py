@@ -4,16 +4,16 @@ import imagecodecs
 import numpy as np
 import pytest
 
-from jicd.images import heif
 from jicd.images.boxes import box
+from jicd.images.items import Items
 
 
 def cropped(pixels, aperture, monkeypatch):
     """A file whose added property is a clean aperture, marked essential as it must be."""
-    items = heif.Items(imagecodecs.avif_encode(pixels, 100))
-    body = items._with_property(box(b"clap", struct.pack(">4IiIiI", *aperture)))
-    monkeypatch.setattr(items, "_with_property", lambda _: body[:-1] + bytes([body[-1] | 128]))
-    return items.with_metadata(None, b"replaced")
+    items = Items(imagecodecs.avif_encode(pixels, 100))
+    body = items._with_properties([box(b"clap", struct.pack(">4IiIiI", *aperture))])
+    monkeypatch.setattr(items, "_with_properties", lambda _: body[:-1] + bytes([body[-1] | 128]))
+    return items.with_added({}, [b"replaced"], premultiplied=False)
 
 
 def test_the_clean_aperture_is_cut_out(samples, read, monkeypatch):

@@ -176,7 +176,6 @@ def test_cmyk_is_refused(form, saved, refused):
         (b"P3 is the name of a colour space\n", "not a picture"),
         (b"JICD\x01", "jicd decode"),
         (b"GIF89a", "GIF"),
-        (b"\0\0\0\x18ftypheic\0\0\0\0mif1heic", "HEIF"),
         (b"PF\n2 2\n-1.0\n", "floating-point"),
         (b"II*\0\x10\0\0\0CR\x02\0", "camera raw"),
         (b"\0\0\0\x18ftypcrx \0\0\0\x01", "camera raw"),
