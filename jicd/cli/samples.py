@@ -41,13 +41,12 @@ def noise(
 ) -> None:
     """Add noise to a picture."""
     from jicd import images
-    from jicd.images.palettes import in_colour
     from jicd.noise import add_noise, parse_noise
 
     model = parse_noise(spec)
     check_writable(output, force)
     images.check_format(output)
-    picture = in_colour(images.read_picture(path))
+    picture = images.read_picture(path)
     print_notes(path, list(picture.notes))
     with about(path):
         noisy = add_noise(picture.pixels, model, seed, name=name, depth=depth)

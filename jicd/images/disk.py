@@ -40,15 +40,15 @@ def _upright(stored: Picture) -> Picture:
 
 
 def read_picture(path: PathLike) -> Picture:
-    """The upright pixels and the metadata of a picture file, whose content tells its format."""
+    """`picture_from_bytes` of a file, whose content tells its format, with any table applied."""
     with about(path), memory_to("read it"):
-        return picture_from_bytes(read_bytes(path, check_start=lambda head: reader_for(head, path)))
+        data = read_bytes(path, check_start=lambda head: reader_for(head, path))
+        return in_colour(picture_from_bytes(data))
 
 
 def read_image(path: PathLike) -> Pixels:
     """The upright pixels of a picture file: `uint8` or `uint16`, (H, W) or (H, W, 2 to 4)."""
-    with about(path), memory_to("read it"):
-        return in_colour(read_picture(path)).pixels
+    return read_picture(path).pixels
 
 
 def picture_to_bytes(picture: Picture, form: Format) -> tuple[bytes, list[str]]:

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image, ImageCms
 
 from jicd import read_image
-from jicd.images import Metadata, Picture, read_picture, write_picture
+from jicd.images import Metadata, Picture, picture_from_bytes, read_picture, write_picture
 from jicd.images.metadata import Cicp
 from jicd.images.palettes import is_ramp
 
@@ -192,12 +192,14 @@ def indexed(indices, table):
 def test_a_ramp_becomes_one_channel_and_a_table(form, step, samples, saved, read, tmp_path):
     table = FIRE[::step]
     indices = (samples(1) // step).astype(np.uint8)
-    picture = read(saved(indexed(indices, table), form))
+    picture = picture_from_bytes(data := saved(indexed(indices, table), form))
     np.testing.assert_array_equal(picture.pixels, indices)
-    np.testing.assert_array_equal(read_image(tmp_path / "picture"), table[indices], strict=True)
+    np.testing.assert_array_equal(read(data).pixels, table[indices], strict=True)
     for suffix in (".png", ".bmp", ".jp2"):
         assert write_picture(tmp_path / f"a{suffix}", picture) == []
-        np.testing.assert_array_equal(read_picture(tmp_path / f"a{suffix}").pixels, indices)
+        np.testing.assert_array_equal(
+            picture_from_bytes((tmp_path / f"a{suffix}").read_bytes()).pixels, indices
+        )
         np.testing.assert_array_equal(read_image(tmp_path / f"a{suffix}"), table[indices])
         np.testing.assert_array_equal(imagecodecs.imread(tmp_path / f"a{suffix}"), table[indices])
     assert "applied" in write_picture(tmp_path / "a.ppm", picture)[0]
@@ -211,7 +213,7 @@ def test_other_palettes_stay_colour(samples, saved, read):
         assert not is_ramp(table)
         indices = (samples(1).astype(int) % len(table)).astype(np.uint8)
         np.testing.assert_array_equal(
-            read(saved(indexed(indices, table), "PNG")).pixels, table[indices]
+            picture_from_bytes(saved(indexed(indices, table), "PNG")).pixels, table[indices]
         )
     assert read(saved(indexed(samples(1), FIRE), "PNG", transparency=0)).pixels.shape == (11, 13, 4)
 

@@ -5,6 +5,8 @@ import struct
 import subprocess
 import sys
 import zlib
+from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import png
@@ -12,7 +14,7 @@ import pytest
 import tifffile
 
 from jicd import JicdError, read_image
-from jicd.images import Metadata, Picture, write_picture
+from jicd.images import Metadata, Picture, Resolution, write_picture
 
 SUFFIXES = [
     ".png",
@@ -56,11 +58,14 @@ def read_all(files, folder):
 
 
 @pytest.fixture(scope="module")
-def whole(samples, camera_exif, icc, tmp_path_factory):
+def whole(samples, camera_exif, icc, xmp_of, tmp_path_factory):
     files, folder = {}, tmp_path_factory.mktemp("whole")
+    size, text = Resolution(Fraction(300), Fraction(150), "inch"), (("Comment", "ž"),)
+    metadata = Metadata(camera_exif(), icc, xmp_of(), b"\x1c\x02\x50\0\2Bo", text, size)
+    metadata = replace(metadata, gamma=45455, light_levels=(10**7, 10**6))
     for suffix in SUFFIXES:
         pixels = samples(3 if suffix in (".jpg", ".ppm") else 4)
-        write_picture(folder / f"a{suffix}", Picture(pixels, Metadata(camera_exif(), icc)))
+        write_picture(folder / f"a{suffix}", Picture(pixels, metadata))
         files[suffix] = (folder / f"a{suffix}").read_bytes()
     return files
 
