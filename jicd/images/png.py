@@ -6,17 +6,24 @@ from dataclasses import replace
 import imagecodecs
 import numpy as np
 
-from jicd.core.pixels import Pixels
+from jicd.core.pixels import Pixels, as_planes
 from jicd.images import palettes, png_metadata
 from jicd.images.picture import Picture
 from jicd.images.png_metadata import chunk, is_intact
-from jicd.images.refusals import check_size, cut_short, damaged, library, several, trailing, unpack
+from jicd.images.refusals import (
+    check_size,
+    cut_short,
+    damaged,
+    library,
+    listed,
+    several,
+    trailing,
+    unpack,
+)
 from jicd.images.samples import with_range
 
 _SIGNATURE_BYTES, _HEADER_END = 8, 33
 _GREY, _PALETTE = 0, 3
-
-fit = png_metadata.fit
 
 
 def read(data: bytes) -> Picture:
@@ -80,6 +87,25 @@ def _intensities(
 
 def _header(body: bytes, layout: int) -> bytes:
     return chunk(b"IHDR", body[:9] + bytes([layout]) + body[10:])
+
+
+def fit(picture: Picture, notes: list[str]) -> Picture:
+    """Copied chunks with a value for each channel hold only while the channels stay the same."""
+    channels, blocks = as_planes(picture.pixels).shape[2], picture.metadata.blocks
+    lengths = {b"sBIT": channels, b"bKGD": 6 if channels > 2 else 2}
+    if picture.metadata.lut:
+        lengths = {b"sBIT": 3, b"bKGD": 1}
+    copied, stale = [], []
+    for kind, whole in _chunks(blocks.get("png", b""), 0):
+        if len(whole) - 12 == lengths.get(kind, len(whole) - 12):
+            copied.append(whole)
+        else:
+            stale.append(kind)
+    if stale:
+        notes.append(f"its {listed(stale)} chunk was made for other channels, and was left out.")
+    return png_metadata.fit(
+        picture.changed(picture.pixels, blocks={"png": b"".join(copied)}), notes
+    )
 
 
 def write(picture: Picture) -> bytes:

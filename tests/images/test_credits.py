@@ -195,6 +195,9 @@ def test_other_png_chunks_are_copied_if_that_is_safe(samples, saved, png_with, r
     notes = copies(picture, tmp_path, [".png", ".jpg"])
     assert (notes[".png"], "PNG chunks" in notes[".jpg"]) == ("", True)
     assert all(kind + body in (tmp_path / "copy.png").read_bytes() for kind, body in kept)
+    grey = picture.changed(samples(1))
+    assert "bKGD" in copies(grey, tmp_path, [".png"], "grey")[".png"]
+    assert b"bKGD" not in (tmp_path / "grey.png").read_bytes()
 
 
 def test_other_jpeg_2000_boxes_are_copied(samples, saved, read, tmp_path):

@@ -199,6 +199,16 @@ def test_the_name_of_a_file_does_not_matter(samples, tmp_path):
     np.testing.assert_array_equal(read_picture(tmp_path / "a.jpg").pixels, samples(3, 16))
 
 
+def test_writing_a_png_imports_no_other_format_and_no_torch(tmp_path):
+    code = (
+        "import sys, numpy, jicd.images as images\n"
+        "images.write_picture(sys.argv[1], images.Picture(numpy.zeros((2, 2), 'u1')))\n"
+        "print({'torch', 'PIL', 'tifffile', 'xml.dom', 'pi_heif'} & sys.modules.keys())"
+    )
+    command = [sys.executable, "-c", code, tmp_path / "a.png"]
+    assert subprocess.check_output(command, text=True) == "set()\n"
+
+
 def test_the_checks_before_any_work_import_no_numpy():
     code = (
         "import sys, jicd.images, jicd.images.exif\n"
