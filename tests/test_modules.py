@@ -123,6 +123,12 @@ def test_the_training_forward_compiles(request, name, x):
     torch.testing.assert_close(*results)
 
 
+def test_a_compiled_module_leaves_the_trellis_alone(model, x):
+    x = x[:1, :, :16, :16]
+    out = torch.compile(model, backend="eager")(x, keep="noisy")
+    torch.testing.assert_close(out["x_hat_noisy"], model(x, keep="noisy")["x_hat_noisy"])
+
+
 def test_forward_and_compress_clip_alike(model, clean, as_batch):
     target = as_batch(clean[:64, :64])
     x = target + 0.3 * torch.randn(target.shape, generator=torch.Generator().manual_seed(0))

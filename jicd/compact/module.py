@@ -2,7 +2,7 @@
 
 import numbers
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -71,10 +71,13 @@ class CompactModule(Compact):
         """
         x, noisy = self.checked(x), _has_noise(keep, noise_bpp)
         level = levels_of(_each("quality", quality, x, SEARCHED_QUALITIES))
-        coded = self.forward_base(x, level, self.training)
+        forward_base = self.forward_base if self.training else _uncompiled(self.forward_base)
+        coded = forward_base(x, level, self.training)
         if noisy:
             base, bpp = coded["x_hat"].detach().float().clamp(0, 1), _noise_bpps(noise_bpp, x)
-            noise = self.forward_noise(x, base, self._log_step(x, base, bpp))
+            noise = _uncompiled(self.forward_noise)(
+                x, base, _uncompiled(self._log_step)(x, base, bpp)
+            )
             coded["x_hat_noisy"] = noise["x_hat"]
             for part in ("likelihoods", "latents"):
                 coded[part] |= {f"{name}_noisy": value for name, value in noise[part].items()}
@@ -164,6 +167,11 @@ class CompactModule(Compact):
             name: torch.cat([to_tensor(each, layout, coder.device) for each in pictures])
             for name, pictures in decoded.items()
         }
+
+
+def _uncompiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The trellis runs in numba, which `torch.compile` must not trace into."""
+    return torch.compiler.disable(function) if torch.compiler.is_compiling() else function
 
 
 def _has_noise(keep: str | None, noise_bpp: Each | None) -> bool:
