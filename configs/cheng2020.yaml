@@ -16,5 +16,6 @@ data:
   workers: 8
 trainer:
   default_root_dir: runs/cheng2020
+  devices: 1
   max_epochs: 300
   precision: 32-true

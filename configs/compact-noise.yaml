@@ -25,7 +25,9 @@ data:
   validation_crop: 128
   validation_noise: [awgn:25, practical, camera:6, none]
   seed: 2
+  workers: 8
 trainer:
   default_root_dir: runs/compact-noise
+  devices: 1
   max_steps: 1200
   log_every_n_steps: 25

@@ -25,8 +25,10 @@ data:
     demosaiced:2-20: 0.03
   augmentation: {rescale: 0.4, recolour: 0.3, grey: 0.14, draw_on: 0.02}
   validation_noise: [awgn:15, awgn:25, awgn:50, practical, camera:6, none]
+  workers: 8
 trainer:
   default_root_dir: runs/compact
+  devices: 1
   max_steps: 36000
   log_every_n_steps: 25
   callbacks:

@@ -14,4 +14,5 @@ data:
   noise: {"awgn:50": 1}
 trainer:
   default_root_dir: runs/paper-narrow
+  devices: 1
   max_steps: 340

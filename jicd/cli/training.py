@@ -29,6 +29,7 @@ def export(
     name: Annotated[
         str | None, Option(help="Stands in every file that it makes. By default, OUT's name.")
     ] = None,
+    half: Annotated[bool, Option("--half", help="Store the kernels in float16.")] = False,
     force: Force = False,
 ) -> None:
     """Turn a training checkpoint into a codec checkpoint."""
@@ -36,7 +37,7 @@ def export(
     from jicd.training.export import export_checkpoint
     from jicd.zoo import name_from
 
-    exported = export_checkpoint(checkpoint, name_from(output) if name is None else name)
+    exported = export_checkpoint(checkpoint, name_from(output) if name is None else name, half)
     data = exported.to_bytes()
     write_bytes(output, data, force)
     seen = exported.card.pixels_seen

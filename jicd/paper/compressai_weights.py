@@ -12,7 +12,7 @@ import torch
 from jicd.core.checkpoint import PYTORCH_MARKS, WAYS_OUT, Card, Checkpoint, read_checkpoint
 from jicd.core.files import PathLike, read_bytes
 from jicd.errors import JicdError, about
-from jicd.paper.network import TABLE_BUFFERS, Cheng2020, Cheng2020Config
+from jicd.paper.network import TABLE_BUFFERS, Cheng2020
 
 # isort: split
 # After the model, which imports CompressAI without its warnings.
@@ -67,5 +67,5 @@ def _convert(saved: Any) -> Checkpoint:
     if not finite:
         raise JicdError("some of its weights are not finite.")
     weights |= {name: torch.empty(0) for name in weights if name.endswith(TABLE_BUFFERS)}
-    card = Card("cheng2020", "cheng2020", vars(Cheng2020Config(width)))
+    card = Card("cheng2020", "cheng2020", {"width": width})
     return Checkpoint(card, Cheng2020.from_checkpoint(Checkpoint(card, weights)).exported_weights())

@@ -32,9 +32,11 @@ class Cheng2020Module(Cheng2020):
         names = ("denoised", "noisy")[: len(self.layers())]
         return count_layers(keep, names, default or len(names))
 
-    def forward(self, x: Tensor, keep: str | None = None) -> dict[str, Any]:
+    def forward(
+        self, x: Tensor, keep: str | None = None, *, rounded: bool = False
+    ) -> dict[str, Any]:
         """Each layer's picture, their `likelihoods`, and the `latents`."""
-        count, result = self._count(keep), super().forward(self.checked(x))
+        count, result = self._count(keep), super().forward(self.checked(x), rounded=rounded)
         for layer in self.layers()[count:]:
             del result[f"x_hat{layer.suffix}"], result["likelihoods"][f"y{layer.suffix}"]
         return result

@@ -10,10 +10,11 @@ The blocks are CompressAI's, after Cheng et al. (2020), without attention and wi
 import contextlib
 import copy
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor, nn
 
 from jicd.core.network import Network, mirror
@@ -30,16 +31,30 @@ CONTEXT_SIZE = 5
 WIDEST = 1024
 TABLE_BUFFERS = ("_quantized_cdf", "_offset", "_cdf_length", "scale_table")
 _TABLE_REACH = 2.0**10
+_ROUNDING_PASSES = 3
 
 
 @dataclass(frozen=True)
 class Cheng2020Config:
     width: int = 192
-    """The channels of the latent, C, and of the transforms."""
+    """The channels of the transforms."""
+    latent: int | None = field(default=None, kw_only=True)
+    """The channels of the latent, C, and of each synthesis's first block. By default, `width`."""
+    side: int | None = field(default=None, kw_only=True)
+    """The channels of z and of its transforms. By default, `width`."""
 
     def __post_init__(self) -> None:
-        if not 2 <= self.width <= WIDEST:
-            raise JicdError(f"width must be from 2 to {WIDEST}, not {self.width}.")
+        for name in ("width", "latent", "side"):
+            if (value := getattr(self, name)) is not None and not 2 <= value <= WIDEST:
+                raise JicdError(f"{name} must be from 2 to {WIDEST}, not {value}.")
+
+    @property
+    def latent_width(self) -> int:
+        return self.latent or self.width
+
+    @property
+    def side_width(self) -> int:
+        return self.side or self.width
 
 
 @dataclass(frozen=True)
@@ -49,10 +64,10 @@ class PaperConfig(Cheng2020Config):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 0 < self.enhancement < self.width:
+        if not 0 < self.enhancement < self.latent_width:
             raise JicdError(
-                f"enhancement must be from 1 to {self.width - 1}, which is one under the width, "
-                f"not {self.enhancement}."
+                f"enhancement must be from 1 to {self.latent_width - 1}, which is one under the "
+                f"latent's width, not {self.enhancement}."
             )
 
 
@@ -67,6 +82,26 @@ class Layer:
     entropy_parameters: nn.Sequential
     g_s: nn.Sequential
 
+    def predict(self, y_hat: Tensor, hyperprior: Tensor) -> tuple[Tensor, Tensor]:
+        """The scales and means of this layer's channels, each from those of `y_hat` before it."""
+        features = torch.cat([hyperprior, self.context_prediction(y_hat)], dim=1)
+        scales, means = self.entropy_parameters(features).float().chunk(2, dim=1)
+        return scales, means
+
+    def rounded(self, y: Tensor, hyperprior: Tensor) -> Tensor:
+        """round(y − μ) + μ for this layer's channels, with the gradient of y.
+
+        Each μ depends on the rounded values before it, which a file finds one front at a time.
+        A few passes over all positions at once give errors of the same kind.
+        """
+        y = y[:, self.channels]
+        with torch.no_grad():
+            y_hat = y.round()
+            for _ in range(_ROUNDING_PASSES):
+                _, means = self.predict(y_hat, hyperprior)
+                y_hat = (y - means).round() + means
+        return y + (y_hat - y.detach())
+
 
 class _Context(MaskedConv2d):
     """Masks inside the graph. CompressAI's does so outside it, so the hidden taps get gradients.
@@ -78,7 +113,9 @@ class _Context(MaskedConv2d):
         super().__init__(channels, 2 * channels, CONTEXT_SIZE, padding=CONTEXT_SIZE // 2)
 
     def forward(self, x: Tensor) -> Tensor:
-        return torch.conv2d(x, self.weight * self.mask, self.bias, padding=self.padding)
+        reach = CONTEXT_SIZE // 2
+        above = (self.weight * self.mask)[:, :, : reach + 1]  # The rows below are all hidden.
+        return torch.conv2d(F.pad(x, (reach, reach, reach, 0)), above, self.bias)
 
 
 class _Shortcut(nn.Conv2d):
@@ -92,9 +129,9 @@ class _Shortcut(nn.Conv2d):
         return super().forward(x[..., ::2, ::2])
 
 
-def _entropy_parameters(channels: int, width: int) -> nn.Sequential:
+def _entropy_parameters(channels: int, side: int) -> nn.Sequential:
     """From the hyperprior and a context to scales and means, narrowing in three equal steps."""
-    widths = [2 * channels + 2 * width * thirds // 3 for thirds in (3, 2, 1, 0)]
+    widths = [2 * channels + 2 * side * thirds // 3 for thirds in (3, 2, 1, 0)]
     return nn.Sequential(
         nn.Conv2d(widths[0], widths[1], 1),
         nn.LeakyReLU(inplace=True),
@@ -104,11 +141,15 @@ def _entropy_parameters(channels: int, width: int) -> nn.Sequential:
     )
 
 
-def _synthesis(channels: int, width: int) -> nn.Sequential:
-    blocks = [ResidualBlock(channels, width)]
-    for _ in range(3):
-        blocks += [ResidualBlockUpsample(width, width, 2), ResidualBlock(width, width)]
-    return nn.Sequential(*blocks, subpel_conv3x3(width, 3, 2))
+class Synthesis(nn.Sequential):
+    """g_s: residual blocks, each followed by a doubling."""
+
+
+def _synthesis(channels: int, shape: Cheng2020Config) -> Synthesis:
+    blocks, width = [ResidualBlock(channels, shape.latent_width)], shape.width
+    for inputs in (shape.latent_width, width, width):
+        blocks += [ResidualBlockUpsample(inputs, width, 2), ResidualBlock(width, width)]
+    return Synthesis(*blocks, subpel_conv3x3(width, 3, 2))
 
 
 class Cheng2020(CompressionModel, Network):
@@ -123,18 +164,26 @@ class Cheng2020(CompressionModel, Network):
     def __init__(self, shape: Cheng2020Config | None = None):
         super().__init__()
         self.shape = shape or Cheng2020Config()
-        anchor = Cheng2020Anchor(self.shape.width)
-        self.g_a, self.h_a, self.h_s = anchor.g_a, anchor.h_a, anchor.h_s
+        width, latent, side = self.shape.width, self.shape.latent_width, self.shape.side_width
+        anchor = Cheng2020Anchor(width)
+        hyper = anchor if side == width else Cheng2020Anchor(side)
+        self.g_a, self.h_a, self.h_s = anchor.g_a, hyper.h_a, hyper.h_s
         for block in self.g_a[:-1:2]:
             block.skip = _Shortcut(block.skip.in_channels, block.skip.out_channels, 1)
-        self.entropy_bottleneck = anchor.entropy_bottleneck
+        if not width == latent == side:
+            self.g_a[-1] = nn.Conv2d(width, latent, 3, stride=2, padding=1)
+            self.h_a[0] = nn.Conv2d(latent, side, 3, padding=1)
+            anchor.entropy_parameters = _entropy_parameters(latent, side)
+            anchor.g_s = _synthesis(latent, self.shape)
+        anchor.g_s = Synthesis(*anchor.g_s)
+        self.entropy_bottleneck = hyper.entropy_bottleneck
         self.gaussian_conditional = anchor.gaussian_conditional
         self._add_layers(anchor)
         self.to(memory_format=torch.channels_last)
-        self.register_load_state_dict_pre_hook(_resize_tables)
+        self.register_load_state_dict_pre_hook(_complete)
 
     def _add_layers(self, anchor: Cheng2020Anchor) -> None:
-        self.context_prediction = _Context(self.shape.width)
+        self.context_prediction = _Context(self.shape.latent_width)
         self.entropy_parameters, self.g_s = anchor.entropy_parameters, anchor.g_s
 
     def layers(self) -> list[Layer]:
@@ -142,22 +191,31 @@ class Cheng2020(CompressionModel, Network):
         channels = slice(0, self.context_prediction.in_channels)
         return [Layer("", channels, self.context_prediction, self.entropy_parameters, self.g_s)]
 
-    def forward(self, x: Tensor) -> dict[str, Any]:
-        """Each layer's picture and `likelihoods`, under uniform noise, or rounded in evaluation."""
-        height, width = x.shape[2:]
+    def forward(self, x: Tensor, *, rounded: bool = False) -> dict[str, Any]:
+        """Each layer's picture and `likelihoods`, under uniform noise, or rounded in evaluation.
+
+        Args:
+            x: The pictures.
+            rounded: The contexts and the syntheses read ŷ as a file would hold it, with gradients
+                that pass straight through. In training, rates are still those under noise.
+        """
+        (height, width), layers = x.shape[2:], self.layers()
         y = self.g_a(mirror(x, SIDE_STRIDE)).float()
         z = self.h_a(y).float()
         with _full_precision(x.device):
             z_hat, z_likelihoods = self.entropy_bottleneck(z)
         hyperprior = self.h_s(z_hat)
-        y_hat = self.gaussian_conditional.quantize(y, "noise" if self.training else "dequantize")
+        if rounded:
+            y_hat = torch.cat([layer.rounded(y, hyperprior) for layer in layers], dim=1)
+        else:
+            y_hat = self.gaussian_conditional.quantize(
+                y, "noise" if self.training else "dequantize"
+            )
 
         result: dict[str, Any] = {"likelihoods": {"z": z_likelihoods}}
         result["latents"] = {"y": y, "y_hat": y_hat, "z": z, "z_hat": z_hat}
-        for layer in self.layers():
-            context = layer.context_prediction(y_hat[:, layer.channels])
-            expected = layer.entropy_parameters(torch.cat([hyperprior, context], dim=1))
-            scales, means = expected.float().chunk(2, dim=1)
+        for layer in layers:
+            scales, means = layer.predict(y_hat[:, layer.channels], hyperprior)
             _, likelihoods = self.gaussian_conditional(y[:, layer.channels], scales, means)
             result["likelihoods"][f"y{layer.suffix}"] = likelihoods
             x_hat = layer.g_s(y_hat[:, : layer.channels.stop])
@@ -205,17 +263,18 @@ class Paper(Cheng2020):
         super().__init__(shape or PaperConfig())
 
     def _add_layers(self, anchor: Cheng2020Anchor) -> None:
-        width, enhancement = self.shape.width, self.shape.enhancement
-        self.context_prediction = _Context(width - enhancement)
-        self.entropy_parameters = _entropy_parameters(width - enhancement, width)
-        self.g_s = _synthesis(width - enhancement, width)
+        side, enhancement = self.shape.side_width, self.shape.enhancement
+        base = self.shape.latent_width - enhancement
+        self.context_prediction = _Context(base)
+        self.entropy_parameters = _entropy_parameters(base, side)
+        self.g_s = _synthesis(base, self.shape)
         self.context_prediction_noisy = _Context(enhancement)
-        self.entropy_parameters_noisy = _entropy_parameters(enhancement, width)
+        self.entropy_parameters_noisy = _entropy_parameters(enhancement, side)
         self.g_s_noisy = anchor.g_s
 
     def layers(self) -> list[Layer]:
         (base,) = super().layers()
-        rest = slice(base.channels.stop, self.shape.width)
+        rest = slice(base.channels.stop, self.shape.latent_width)
         networks = self.context_prediction_noisy, self.entropy_parameters_noisy, self.g_s_noisy
         return [base, Layer("_noisy", rest, *networks)]
 
@@ -226,7 +285,10 @@ def _full_precision(device: torch.device) -> contextlib.AbstractContextManager[A
     return torch.autocast(device.type, enabled=False)
 
 
-def _resize_tables(network: nn.Module, weights: dict[str, Tensor], prefix: str, *_: Any) -> None:
+def _complete(network: nn.Module, weights: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    """Before loading: room for CompressAI's tables, and the masks, which a file may leave out."""
     for name, buffer in network.named_buffers():
         if name.endswith(TABLE_BUFFERS) and prefix + name in weights:
             buffer.resize_(weights[prefix + name].shape)
+        elif name.endswith(".mask"):
+            weights.setdefault(prefix + name, buffer)

@@ -7,10 +7,11 @@ import sys
 import warnings
 from argparse import ArgumentError
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from lightning import Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
@@ -19,7 +20,8 @@ from jicd.errors import JicdError, about
 from jicd.training.arguments import Parser
 from jicd.training.data import NoisyPictures
 from jicd.training.export import read_training_checkpoint
-from jicd.training.machine import fastest_precision, keep_freed_memory
+from jicd.training.lock import locked
+from jicd.training.machine import chosen_accelerator, fastest_precision, keep_freed_memory
 from jicd.training.module import CodecTraining
 from jicd.training.provenance import describe_run
 from jicd.training.saving import SaveLast, last_checkpoint
@@ -39,6 +41,11 @@ _NOT_FOR_USERS = (
 
 
 class _Command(LightningCLI):
+    def __init__(self, held: ExitStack, *arguments: Any, **options: Any):
+        """Runs the command. `held` takes the lock of the run's folder."""
+        self.held = held
+        super().__init__(*arguments, **options)
+
     @staticmethod
     def subcommands() -> dict[str, set[str]]:
         return {name: LightningCLI.subcommands()[name] for name in ("fit", "validate")}
@@ -65,18 +72,23 @@ class _Command(LightningCLI):
     def before_instantiate_classes(self) -> None:
         config = self.config[self.config.subcommand]
         trainer = config.trainer
+        trainer.accelerator = chosen_accelerator(trainer.accelerator)
         trainer.precision = trainer.precision or fastest_precision(str(trainer.accelerator))
         self.source: str | None = config.ckpt_path
-        if os.path.exists(last := last_checkpoint(trainer.default_root_dir)):
-            if self.subcommand == "fit" and not config.resume and not _same(self.source, last):
+        self.resume: bool = config.resume
+        config.ckpt_path, config.resume = None, False  # The run's config.yaml can start another.
+
+    def after_instantiate_classes(self) -> None:
+        fitting, run = self.subcommand == "fit", self.trainer.default_root_dir
+        if fitting and self.trainer.global_rank == 0:
+            self.held.enter_context(locked(run))
+        if os.path.exists(last := last_checkpoint(run)):
+            if fitting and not self.resume and not _same(self.source, last):
                 raise JicdError(
                     f"{last}: exists already. Pass --resume to go on with that run, "
                     "or choose another --trainer.default_root_dir."
                 )
             self.source = self.source or str(last)
-        config.ckpt_path, config.resume = None, False  # The run's config.yaml can start another.
-
-    def after_instantiate_classes(self) -> None:
         if self.source:
             with about(self.source):
                 self.model.check_same_model(read_training_checkpoint(Path(self.source)))
@@ -124,14 +136,15 @@ def _quiet() -> Iterator[None]:
                 logger.setLevel(level)
 
 
-def train(arguments: Sequence[str]) -> None:
+def train(arguments: Sequence[str]) -> Trainer:
     """Run `jicd train` with the arguments that follow it."""
     keep_freed_memory()
     program = {"prog": "jicd train", "description": "Train a model, or validate a run."}
     parsing = {"exit_on_error": False}
     try:
-        with _quiet():
-            _Command(
+        with _quiet(), ExitStack() as held:
+            command = _Command(
+                held,
                 CodecTraining,
                 NoisyPictures,
                 args=list(arguments) or ["--help"],
@@ -143,6 +156,7 @@ def train(arguments: Sequence[str]) -> None:
                 parser_kwargs={"fit": parsing, "validate": parsing} | program | parsing,
                 trainer_defaults={
                     "default_root_dir": "runs/default",
+                    "devices": 1,  # Lightning would take every GPU, and multiply the batch.
                     "use_distributed_sampler": False,
                     "num_sanity_val_steps": 0,
                     "enable_model_summary": False,
@@ -153,3 +167,4 @@ def train(arguments: Sequence[str]) -> None:
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         raise JicdError(f"{where}{(error.strerror or str(error)).lower()}.") from error
+    return command.trainer

@@ -18,6 +18,8 @@ from jicd.noise.signals import log_uniform
 from jicd.training.drawings import draw_on
 from jicd.training.scenes import add_spots, darken, fluoresce
 
+PAIRED = "paired"
+
 
 @dataclass(frozen=True)
 class Augmentation:
@@ -46,28 +48,38 @@ class Augmentation:
 
 
 class NoiseMixture:
-    """Noise specs, each with its share of the crops."""
+    """Noise specs, each with its share of the crops. `paired` has no model: its noise is real."""
 
     def __init__(self, shares: Mapping[str, float]):
         if not shares or min(shares.values()) < 0 or sum(shares.values()) <= 0:
             raise JicdError("data.noise needs at least one noise spec with a positive share.")
         self.specs = list(shares)
-        self.models = [parse_noise(spec) for spec in shares]
+        self.models = [
+            None if spec.strip().lower() == PAIRED else parse_noise(spec) for spec in shares
+        ]
+        self.paired = any(model is None for model in self.models)
         self.shares = np.array(list(shares.values())) / sum(shares.values())
 
-    def draw(self, rng: np.random.Generator) -> tuple[str, Noise]:
+    def draw(self, rng: np.random.Generator) -> tuple[str, Noise | None]:
         index = rng.choice(len(self.models), p=self.shares)
         return self.specs[index], self.models[index]
 
 
-def example(clean: Tensor, noise: Noise, draw: float, rng: np.random.Generator) -> Example:
-    """`clean` is `uint8`, shaped (1 or 3, H, W)."""
-    noisy, clean = (
-        torch.from_numpy(np.rint(signal * 255).clip(0, 255).astype(np.float32) / 255)
-        .permute(2, 0, 1)
-        .expand(3, -1, -1)
-        for signal in noise.pair(clean.permute(1, 2, 0).numpy() / 255, rng)
-    )
+def _target(crop: Tensor) -> Tensor:
+    return crop if len(crop) % 2 else crop[: len(crop) // 2]
+
+
+def example(crop: Tensor, noise: Noise | None, draw: float, rng: np.random.Generator) -> Example:
+    """`crop` is part of a picture of `Crops`. Without a noise, it must be a pair."""
+    if noise is None:
+        clean, noisy = (part.expand(3, -1, -1) / 255 for part in crop.chunk(2))
+    else:
+        noisy, clean = (
+            torch.from_numpy(np.rint(signal * 255).clip(0, 255).astype(np.float32) / 255)
+            .permute(2, 0, 1)
+            .expand(3, -1, -1)
+            for signal in noise.pair(_target(crop).permute(1, 2, 0).numpy() / 255, rng)
+        )
     return {"clean": clean, "noisy": noisy, "draw": torch.tensor(draw, dtype=torch.float32)}
 
 
@@ -82,19 +94,29 @@ class Crops(Dataset[Example]):
         augmentation: Augmentation,
         seed: int,
         augmentation_for: Mapping[str, Augmentation] | None = None,
+        areas: Sequence[int] | None = None,
     ):
-        """`augmentation_for` replaces `augmentation` for the crops that get some noise specs."""
+        """`augmentation_for` replaces `augmentation` for the crops that get some noise specs.
+
+        Pictures are `uint8`, shaped (1 or 3, H, W), or pairs with twice the planes, target first.
+        Given their `areas`, none is read before a crop needs it.
+        """
         self.pictures, self.size, self.noise = pictures, size, noise
         self.augmentation, self.seed = augmentation, seed
         self.augmentation_for = augmentation_for or {}
-        areas = np.array([picture[0].numel() for picture in pictures])
-        self.shares = areas / areas.sum()
+        areas = areas or [picture[0].numel() for picture in pictures]
+        self.shares = np.array(areas) / sum(areas)
 
     def __getitem__(self, index: int) -> Example:
         rng = np.random.default_rng([self.seed, index])
         spec, noise = self.noise.draw(rng)
         shares = self.augmentation_for.get(spec, self.augmentation)
-        pixels = _recolour(self._crop(shares, rng), shares, rng).permute(1, 2, 0).numpy()
+        # Steps of the golden ratio spread the rates of every batch evenly over their range.
+        draw = index * (math.sqrt(5) - 1) / 2 % 1
+        if noise is None:  # Any other change would alter the noise, too.
+            plain = Augmentation(flips=shares.flips, detailed=shares.detailed)
+            return example(self._crop(plain, rng), None, draw, rng)
+        pixels = _recolour(_target(self._crop(shares, rng)), shares, rng).permute(1, 2, 0).numpy()
         for share, change in (
             (shares.draw_on, draw_on),
             (shares.darken, darken),
@@ -103,8 +125,7 @@ class Crops(Dataset[Example]):
         ):
             pixels = change(pixels, rng) if rng.random() < share else pixels
         clean = torch.from_numpy(pixels).permute(2, 0, 1)
-        # Steps of the golden ratio spread the rates of every batch evenly over their range.
-        return example(clean, noise, index * (math.sqrt(5) - 1) / 2 % 1, rng)
+        return example(clean, noise, draw, rng)
 
     def _window(self, shares: Augmentation, rng: np.random.Generator) -> Tensor:
         picture, side = self.pictures[rng.choice(len(self.pictures), p=self.shares)], self.size

@@ -1,5 +1,6 @@
-"""The names by which configs choose a loss of `compact`."""
+"""The names by which configs choose a loss of `compact`, or one for any network."""
 
 from jicd.compact.losses import BaseLayerLoss, CodecLoss, DenoiserLoss, NoiseLayerLoss
+from jicd.training.outside import RateDistortionLoss
 
-__all__ = ["BaseLayerLoss", "CodecLoss", "DenoiserLoss", "NoiseLayerLoss"]
+__all__ = ["BaseLayerLoss", "CodecLoss", "DenoiserLoss", "NoiseLayerLoss", "RateDistortionLoss"]

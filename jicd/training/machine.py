@@ -1,11 +1,35 @@
 """Settings that suit the machine at hand."""
 
 import ctypes
+import os
 import sys
 import time
 
 import torch
+from lightning.pytorch.plugins.environments import SLURMEnvironment
 from torch import nn
+
+
+def chosen_accelerator(asked: str) -> str:
+    """Apple's MPS must be asked for.
+
+    Its pooling gradient is reported to be wrong in channels-last order (PyTorch's issue 175190).
+    """
+    return "cpu" if asked == "auto" and torch.backends.mps.is_available() else asked
+
+
+def own_cores(neighbours: int = 1) -> int:
+    """The cores of this process, if it is one of `neighbours` on its machine."""
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
+    if SLURMEnvironment.detect():  # srun starts the processes, and may bind each to its share.
+        if (own := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit():
+            return max(min(cores, int(own)), 1)
+        if (node := os.environ.get("SLURM_CPUS_ON_NODE", "")).isdigit():
+            return max(min(cores, int(node) // neighbours), 1)
+    return max(cores // neighbours, 1)
 
 
 def fastest_precision(accelerator: str) -> str:
@@ -16,7 +40,7 @@ def fastest_precision(accelerator: str) -> str:
     """
     if accelerator in ("auto", "gpu", "cuda") and torch.cuda.is_available():
         return "bf16-mixed" if torch.cuda.is_bf16_supported(False) else "32-true"
-    if accelerator != "cpu" and (accelerator != "auto" or torch.backends.mps.is_available()):
+    if accelerator not in ("auto", "cpu"):
         return "32-true"
     return "bf16-mixed" if _seconds(half=True) < 0.8 * _seconds(half=False) else "32-true"
 

@@ -6,14 +6,21 @@ from typing import Any
 import torch
 from lightning import LightningModule
 from lightning.pytorch.loggers import TensorBoardLogger
-from torch import Tensor
+from torch import Tensor, nn
 from torchvision.utils import make_grid
 
 from jicd import zoo
 from jicd.core.loss import Example, Loss, Outcome
+from jicd.core.quality import DEFAULT_LAMBDA
 from jicd.core.settings import from_mapping
 from jicd.errors import JicdError, about
+from jicd.paper.linear_start import start_linear
+from jicd.paper.network import Cheng2020
+from jicd.paper.rescaled import Rescaled
+from jicd.training import outside
 from jicd.training.optimisation import Optimisation, Plateau
+
+_CROPS_FOR_LINEAR_START = 128
 
 
 class CodecTraining(LightningModule):
@@ -24,29 +31,38 @@ class CodecTraining(LightningModule):
         shape: dict[str, Any] | None = None,
         optimisation: Optimisation = Optimisation(),  # noqa: B008 (frozen)
         start_from: str | None = None,
+        linear_start: bool = False,
     ):
         """A network, its loss and its optimiser.
 
         Args:
-            architecture: The kind of network, such as compact or paper.
+            architecture: The kind of network, such as compact or paper, or your module:Class.
             loss: What to minimise.
             shape: Widths and depths that differ from the architecture's own, or from start_from's.
+                For your own class, its arguments.
             optimisation: The optimiser and its schedule.
             start_from: A codec checkpoint, or a shipped model's name, whose weights to start from.
+            linear_start: For paper and cheng2020: start as a block transform, unless start_from
+                gives weights, and train with a centred picture and a gain for each latent channel.
         """
         super().__init__()
         start = zoo.read(start_from) if start_from else None
         self.architecture, self.loss, self.optimisation = architecture, loss, optimisation
+        self.linear_start, self._untrained = linear_start, start is None
         if start and start.card.architecture != architecture:
             raise JicdError(
                 f"{start_from}: holds a '{start.card.architecture}' model, "
                 f"and model.architecture is '{architecture}'."
             )
+        self._outside = not zoo.is_built_in(architecture)
         self._chosen_shape = (shape or {}) if start else None
         self._build(_merged(start.card.shape if start else {}, shape or {}))
         if start:
             with about(start_from):
-                self.network.start_from(start.weights)
+                if self._outside:
+                    outside.start_from(self.network, start.weights)
+                else:
+                    self.network.start_from(start.weights)
 
         self.earlier_runs = start.card.history if start else []
         self.run: dict[str, Any] = {}
@@ -60,15 +76,32 @@ class CodecTraining(LightningModule):
 
     def _build(self, shape: dict[str, Any]) -> None:
         with about("model"):
-            self.network = zoo.build(self.architecture, shape).requires_grad_(False)
+            build = outside.build if self._outside else zoo.build
+            self.network: Any = build(self.architecture, shape)
+        self.shape = shape if self._outside else _stated(self.network.shape)
         if (meant := self.loss.architecture) not in (None, self.architecture):
             raise JicdError(
                 f"{type(self.loss).__name__} trains '{meant}', not '{self.architecture}'."
             )
-        for parameter in self.loss.trained(self.network):
+        if self.linear_start:
+            if self._outside or not isinstance(self.network, Cheng2020):
+                raise JicdError("model.linear_start is only for paper and cheng2020.")
+            self.network = Rescaled(self.network)
+        trained = self._trained()
+        self.network.requires_grad_(False)
+        for parameter in trained:
             parameter.requires_grad_(True)
 
+    def _trained(self) -> list[nn.Parameter]:
+        """Those that the network itself has frozen stay so."""
+        return [each for each in self.loss.trained(self.network) if each.requires_grad]
+
     def setup(self, stage: str) -> None:
+        if stage == "fit" and self.linear_start and self._untrained:
+            data = self.trainer.datamodule  # type: ignore[attr-defined]
+            lmbda = getattr(self.loss, "mse_lmbda", DEFAULT_LAMBDA)
+            start_linear(self.network, data.clean_crops(_CROPS_FOR_LINEAR_START), lmbda)
+            self._untrained = False
         if self.optimisation.is_shared(self.trainer.world_size):
             # Sharing SOAP flattens the weights. DDP must find them in that order from its start.
             for parameter in self.parameters():
@@ -96,7 +129,7 @@ class CodecTraining(LightningModule):
             self.logger.experiment.add_image(f"val/samples-{batch_idx}", grid, self.global_step)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return self.optimisation.optimiser(self.loss.trained(self.network), self.trainer.world_size)
+        return self.optimisation.optimiser(self._trained(), self.trainer.world_size)
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         """Set the rate, clip the gradients, and drop them if any is not finite.
@@ -134,9 +167,9 @@ class CodecTraining(LightningModule):
     def check_same_model(self, checkpoint: dict[str, Any]) -> None:
         """A resumed run keeps its saved shape, whatever `start_from` has come to name since."""
         run = dict(checkpoint["jicd"])
-        if run["architecture"] == self.architecture:
-            run["shape"] = asdict(from_mapping(self.network.Config, run["shape"]))
-            if self._chosen_shape is not None and run["shape"] != asdict(self.network.shape):
+        if run["architecture"] == self.architecture and not self._outside:
+            run["shape"] = _stated(from_mapping(type(self.network.shape), run["shape"]))
+            if self._chosen_shape is not None and run["shape"] != self.shape:
                 self._build(_merged(run["shape"], self._chosen_shape))
         for key, value in self._identity().items():
             if (saved := run.get(key, value)) != value:
@@ -149,10 +182,15 @@ class CodecTraining(LightningModule):
         """What may not change when a run is resumed."""
         return {
             "architecture": self.architecture,
-            "shape": asdict(self.network.shape),
+            "shape": self.shape,
+            "linear_start": self.linear_start,
             "optimiser": self.optimisation.method,
-            "number of trained tensors": len(list(self.loss.trained(self.network))),
+            "number of trained tensors": len(self._trained()),
         }
+
+
+def _stated(config: Any) -> dict[str, Any]:
+    return {key: value for key, value in asdict(config).items() if value is not None}
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

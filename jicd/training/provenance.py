@@ -10,7 +10,15 @@ _TRAINER_KEYS = (
     *("max_steps", "max_epochs", "precision", "devices", "num_nodes"),
     *("accumulate_grad_batches", "callbacks"),
 )
-_PACKAGES = ("jicd", "torch", "lightning", "compressai", "numpy")
+_PACKAGES = (
+    "jicd",
+    "torch",
+    "torchvision",
+    "lightning",
+    "compressai",
+    "pytorch-optimizer",
+    "numpy",
+)
 
 
 def describe_run(config: dict[str, Any]) -> dict[str, Any]:

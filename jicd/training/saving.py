@@ -11,6 +11,11 @@ from lightning.pytorch.callbacks import Checkpoint, Timer
 
 from jicd.errors import JicdError
 
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGUSR2") if hasattr(signal, name)]
+"""`srun` kills its tasks when it gets SIGTERM, but passes SIGUSR2 on to them."""
+_UNTIMED_STEPS = 2
+"""The first ones start the workers, and find the optimiser's bases."""
+
 
 def last_checkpoint(run: str | Path) -> Path:
     return Path(run) / "last.ckpt"
@@ -25,17 +30,23 @@ class SaveLast(Checkpoint):
         """
         self.minutes = minutes
         self._saved_at = time.monotonic()
-        self._step = self._saved_step = 0
+        self._step = self._saved_step = self._first_step = 0
         self._stopping = False
+        self.speed: float | None = None
+        """Pixels a second since this start, with the time of validation and of saving."""
+        self._timed_from = 0.0, 0
         self._handlers: dict[int, Any] = {}
 
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
-        self._step = self._saved_step = trainer.global_step
-        for number in (signal.SIGTERM, signal.SIGINT):
+        self._step = self._saved_step = self._first_step = trainer.global_step
+        for number in (*STOP_SIGNALS, signal.SIGINT):
             self._handlers[number] = signal.signal(number, self._on_signal)
+        data = trainer.datamodule.hparams  # type: ignore[attr-defined]
+        batch = data["batch_size"] * trainer.world_size * trainer.accumulate_grad_batches
         pl_module.print(
             f"Training from step {trainer.global_step:,} on {trainer.world_size} × "
-            f"{trainer.strategy.root_device.type}, in {trainer.precision}.",
+            f"{trainer.strategy.root_device.type}, in {trainer.precision}, "
+            f"with a whole batch of {batch} crops of {data['crop']}×{data['crop']}.",
             flush=True,
         )
 
@@ -52,6 +63,7 @@ class SaveLast(Checkpoint):
             trainer.should_stop = False
             return
         self._step = trainer.global_step
+        self._time(pl_module.pixels_seen)
         trainer.should_stop = anywhere(self._stopping)
         due = anywhere(time.monotonic() - self._saved_at > 60 * self.minutes)
         pl_module.finished = trainer.global_step == trainer.max_steps or (
@@ -61,15 +73,21 @@ class SaveLast(Checkpoint):
         if (due or trainer.should_stop or pl_module.finished) and not trial:
             self._save(trainer, pl_module)
 
+    def _time(self, pixels: int) -> None:
+        now, (then, before) = time.perf_counter(), self._timed_from
+        if self._step - self._first_step <= _UNTIMED_STEPS:
+            self._timed_from = now, pixels
+        else:
+            self.speed = (pixels - before) / (now - then)
+
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         if trainer.should_stop and self._saved_step != trainer.global_step:  # Early stopping.
             pl_module.finished = True
             self._save(trainer, pl_module)
 
     def on_load_checkpoint(self, trainer: Trainer, _: Any, checkpoint: dict[str, Any]) -> None:
-        checkpoint["callbacks"].pop(
-            Timer.__qualname__, None
-        )  # Each start has the whole time limit.
+        # Each start has the whole time limit.
+        checkpoint["callbacks"].pop(Timer.__qualname__, None)
         _settle(checkpoint["loops"]["fit_loop"], checkpoint["global_step"])
 
     def on_exception(self, trainer: Trainer, *_: Any) -> None:
@@ -98,9 +116,11 @@ class SaveLast(Checkpoint):
         self._saved_at, self._saved_step = time.monotonic(), trainer.global_step
 
         ending = " Go on with --resume." if trainer.should_stop else ""
+        speed = f" ({self.speed / 1e6:.3g} million a second)" if self.speed else ""
         pl_module.print(
             f"Step {trainer.global_step:,}: loss {trainer.callback_metrics['train/loss']:.4g}, "
-            f"{pl_module.pixels_seen:,} pixels seen, {pl_module.skipped_steps} steps skipped. "
+            f"{pl_module.pixels_seen:,} pixels seen{speed}, "
+            f"{pl_module.skipped_steps} steps skipped. "
             f"Saved {path}.{' Finished.' if pl_module.finished else ending}",
             flush=True,
         )

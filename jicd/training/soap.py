@@ -1,66 +1,129 @@
-"""SOAP (Vyas et al. 2024), with fewer operations for the weights of convolutions."""
+"""SOAP (Vyas et al. 2024), with one operation for all the weights of a shape."""
 
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
 from pytorch_optimizer import SOAP
 from torch import Tensor
 
+_CACHED_VALUES = 2**16
+"""On a CPU, a stack stays small enough for a core's cache."""
+
 
 class Soap(SOAP):
-    """The library's steps and state. The library rotates a kernel along each of its four axes in
-    turn, with a copy each time, even where the axis has size 1.
+    """The library's steps and state, under its default options.
+
+    The library rotates each weight along each axis in turn, with a copy each time, and a GPU
+    would wait for so many small operations. Here, weights of one shape are stacked, the taps of
+    a kernel are one axis, and axes of size 1 are left alone.
     """
 
-    def project(
-        self,
-        grad: Tensor,
-        state: Any,
-        merge_dims: bool = False,
-        max_precondition_dim: int = 10000,
-        project_type: str = "forward",
-    ) -> Tensor:
-        if not _is_kernel(grad, merge_dims, max_precondition_dim):
-            return super().project(grad, state, merge_dims, max_precondition_dim, project_type)
-        outputs, inputs, rows, columns = (
-            basis if project_type == "forward" else basis.T for basis in state["Q"]
-        )
-        taps = _taps(grad)
-        taps = (outputs.T @ taps.flatten(1)).view_as(taps) @ inputs
-        if taps.shape[1] > 1:
-            taps = torch.kron(rows.T.contiguous(), columns.T.contiguous()) @ taps
-        return taps.unflatten(1, grad.shape[2:]).permute(0, 3, 1, 2)
+    @torch.no_grad()
+    def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        with torch.enable_grad():
+            loss = closure() if closure else None
+        for group in self.param_groups:
+            self.init_group(group)
+            group["step"] += 1
+            alike = defaultdict(list)
+            for weight in group["params"]:
+                if weight.grad is not None and group["step"] > 1:  # The first only finds bases.
+                    alike[weight.shape, weight.dtype, weight.device].append(weight)
+            for weights in alike.values():
+                count = len(weights)
+                if weights[0].is_cpu:
+                    count = max(_CACHED_VALUES // weights[0].numel(), 1)
+                for first in range(0, len(weights), count):
+                    self._update(weights[first : first + count], group)
+        return loss
 
-    def update_pre_conditioner(
-        self,
-        grad: Tensor,
-        state: Any,
-        step: int,
-        max_precondition_dim: int = 10000,
-        precondition_1d: bool = False,
-        merge_dims: bool = False,
-    ) -> None:
-        if state["Q"] is None or not _is_kernel(grad, merge_dims, max_precondition_dim):
-            return super().update_pre_conditioner(
-                grad, state, step, max_precondition_dim, precondition_1d, merge_dims
-            )
-        taps, beta = _taps(grad), state["shampoo_beta"]
-        outputs, inputs, rows, columns = state["GG"]
-        for moment, factor in ((outputs, taps.flatten(1)), (inputs, taps.flatten(0, 1).T)):
-            moment.addmm_(factor, factor.T, beta=beta, alpha=1 - beta)
-        if taps.shape[1] > 1:
-            by_tap = taps.transpose(0, 1).flatten(1)
-            pairs = (by_tap @ by_tap.T).view(*grad.shape[2:], *grad.shape[2:])
-            rows.lerp_(torch.einsum("acbc->ab", pairs), 1 - beta)
-            columns.lerp_(torch.einsum("cacb->ab", pairs), 1 - beta)
-        if step > 0 and step % state["precondition_frequency"] == 0:
-            state["Q"] = self.get_orthogonal_matrix_qr(state, max_precondition_dim, merge_dims)
+    def _update(self, weights: list[Any], group: dict[str, Any]) -> None:
+        states, step = [self.state[weight] for weight in weights], group["step"] - 1
+        (beta1, beta2), shape = group["betas"], weights[0].shape
+        gradient = _stacked([weight.grad for weight in weights])
+        mean = _stacked([state["exp_avg"] for state in states]).lerp_(gradient, 1 - beta1)
+        square = _stacked([state["exp_avg_sq"] for state in states])
 
+        bases = _bases(states, shape)
+        square.lerp_(_rotated(gradient, bases).square(), 1 - beta2)
+        change = _rotated(mean, bases) / square.sqrt().add_(group["eps"])
+        change = _rotated(change, [basis if basis is None else basis.mT for basis in bases])
+        rate = group["lr"] * math.sqrt(1 - beta2**step) / (1 - beta1**step)
+        torch._foreach_add_(weights, _unstacked(change, shape), alpha=-rate)
+        if group["weight_decay"]:
+            torch._foreach_mul_(weights, 1 - group["weight_decay"] * group["lr"])
 
-def _is_kernel(grad: Tensor, merge_dims: bool, longest: int) -> bool:
-    return grad.ndim == 4 and not merge_dims and max(grad.shape) <= longest
+        for name, moments in (("exp_avg", mean), ("exp_avg_sq", square)):
+            for state, moment in zip(states, _unstacked(moments, shape), strict=True):
+                state[name] = moment
+        for axis, products in _products(gradient, shape, bases).items():
+            averages = [state["GG"][axis] for state in states]
+            torch._foreach_lerp_(averages, products.unbind(), 1 - states[0]["shampoo_beta"])
+        if step % states[0]["precondition_frequency"] == 0:
+            for state in states:
+                state["Q"] = self.get_orthogonal_matrix_qr(state, group["max_precondition_dim"])
 
 
-def _taps(kernel: Tensor) -> Tensor:
-    """(outputs, taps, inputs), which is a view of a channels-last kernel."""
-    return kernel.permute(0, 2, 3, 1).flatten(1, 2).contiguous()
+def _stacked(tensors: Sequence[Tensor]) -> Tensor:
+    """Kernels become (n, outputs, taps, inputs), which is their channels-last order."""
+    if is_kernel := tensors[0].ndim == 4:
+        tensors = [kernel.permute(0, 2, 3, 1) for kernel in tensors]
+    stack = torch.stack(list(tensors)) if len(tensors) > 1 else tensors[0][None].contiguous()
+    return stack.flatten(2, 3) if is_kernel else stack
+
+
+def _unstacked(stack: Tensor, shape: torch.Size) -> tuple[Tensor, ...]:
+    if len(shape) == 4:
+        stack = stack.unflatten(2, shape[2:]).permute(0, 1, 4, 2, 3)
+    return stack.unbind()
+
+
+def _bases(states: list[Any], shape: torch.Size) -> list[Tensor | None]:
+    """The eigenvectors for each axis of the stack, or None where it is not rotated."""
+
+    def along(axis: int) -> Tensor:
+        return torch.stack([state["Q"][axis] for state in states])
+
+    def of(axis: int) -> Tensor | None:
+        return along(axis) if len(states[0]["Q"][axis]) > 1 else None
+
+    if len(shape) != 4:
+        return [of(axis) for axis in range(len(shape))]
+    if (taps := shape[2] * shape[3]) == 1:
+        return [of(0), None, of(1)]
+    both = along(2)[:, :, None, :, None] * along(3)[:, None, :, None, :]  # Kronecker's product.
+    return [of(0), both.reshape(-1, taps, taps), of(1)]
+
+
+def _rotated(stack: Tensor, bases: list[Tensor | None]) -> Tensor:
+    """Each axis stays in its place, so no product needs a copy."""
+    x = stack
+    for axis, basis in enumerate(bases, 1):
+        if basis is None:
+            continue
+        if axis == len(bases):
+            x = x.reshape(len(stack), -1, stack.shape[axis]) @ basis
+        else:
+            after = math.prod(stack.shape[axis + 1 :])
+            x = basis.mT[:, None] @ x.reshape(len(stack), -1, stack.shape[axis], after)
+    return x.reshape(stack.shape)
+
+
+def _products(stack: Tensor, shape: torch.Size, bases: list[Tensor | None]) -> dict[int, Tensor]:
+    """Each gradient times itself, summed over all axes but one, by that axis of the weight."""
+    products = {}
+    for axis, basis in enumerate(bases):
+        if basis is not None:
+            rows = stack.movedim(axis + 1, 1).reshape(len(stack), basis.shape[1], -1)
+            products[axis] = torch.bmm(rows, rows.mT)
+    if len(shape) != 4:
+        return products
+    by_axis = {ours: products[axis] for axis, ours in ((0, 0), (2, 1)) if axis in products}
+    if 1 in products:
+        pairs = products[1].view(-1, *shape[2:], *shape[2:])
+        by_axis[2] = pairs.diagonal(dim1=2, dim2=4).sum(dim=-1)
+        by_axis[3] = pairs.diagonal(dim1=1, dim2=3).sum(dim=-1)
+    return by_axis

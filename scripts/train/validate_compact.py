@@ -24,7 +24,7 @@ from jicd.evaluation.run.cache import Cache
 from jicd.evaluation.run.runner import Runner
 from jicd.evaluation.run.samples import Dataset
 from jicd.images import Picture, read_image, write_picture
-from jicd.training.data import split
+from jicd.training.folders import split
 
 SIDE, ROWS, COLUMNS = 256, 3, 4
 ANCHOR = "ffdnet+avif"

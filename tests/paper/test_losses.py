@@ -28,6 +28,14 @@ def test_the_papers_loss_is_equations_9_to_11():
     assert (outcome.figures["bpp"], outcome.figures["noisy_bpp"]) == (1.5, 1.75)
 
 
+def test_the_enhancement_latent_can_have_a_lambda_of_its_own():
+    outcome = PaperLoss(lmbda=0.013, noisy_lmbda=0.0065)(Known(), BATCH)
+    assert outcome.loss == pytest.approx(
+        1.5 + 0.013 * (0.95 * 10**2 + 0.05 * (5**2 + 0.25 / 0.0065))
+    )
+    assert outcome.figures["noisy_bpp"] == 1.75
+
+
 def test_the_anchor_reconstructs_its_input():
     assert Cheng2020Loss(0.01)(Known(), BATCH).loss == pytest.approx(1.75 + 0.01 * 20**2)
 

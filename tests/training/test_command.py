@@ -3,7 +3,10 @@ from pathlib import Path
 import pytest
 import yaml
 
+from jicd import JicdError
 from jicd.core.settings import read_yaml
+from jicd.training import command
+from jicd.training.module import CodecTraining
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
@@ -84,7 +87,9 @@ def test_the_papers_configs_hold_its_section_5_1(name, enhancement, noise):
     assert config["trainer"]["max_epochs"] == 300
 
 
-@pytest.mark.parametrize(("name", "width"), [("paper-variable", 14), ("cheng2020", 4)])
+@pytest.mark.parametrize(
+    ("name", "width"), [("paper-variable", 14), ("paper-fast", 14), ("cheng2020", 4)]
+)
 def test_a_papers_config_trains_on_a_single_picture(fit, cli, pictures, tmp_path, name, width):
     (tmp_path / "one").mkdir()
     (tmp_path / "one/0.png").write_bytes((pictures / "0.png").read_bytes())
@@ -101,3 +106,31 @@ def test_a_resumed_run_keeps_its_shape_when_start_from_names_other_weights(fit, 
         tuning = "--model.start_from", "start.safetensors", "--resume"
         saved = fit("tune", "tuned", *tuning, "--trainer.max_steps", width)
     assert (saved["global_step"], saved["jicd"]["shape"]["width"]) == (6, 4)
+
+
+def test_a_run_takes_one_device_unless_told_and_prints_its_whole_batch(train):
+    limits = ("--trainer.max_steps", 1, "--trainer.accumulate_grad_batches", 3)
+    assert (
+        "a whole batch of 6 crops of 32×32" in train("fit", "--config", "paper.yaml", *limits).out
+    )
+    assert read_yaml("runs/default/config.yaml")["trainer"]["devices"] == 1
+
+
+@pytest.mark.parametrize("again", [[], ["--resume"]])
+def test_a_second_run_in_the_same_folder_is_refused_before_the_first_has_saved(
+    fit, monkeypatch, again
+):
+    step, refusals = CodecTraining.training_step, []
+    second = ["fit", "--config=paper.yaml", "--trainer.default_root_dir=run", "--data.seed=7"]
+
+    def interrupted(self, *arguments):
+        monkeypatch.setattr(CodecTraining, "training_step", step)
+        with pytest.raises(JicdError, match="run: another run is training there") as refusal:
+            command.train([*second, "--trainer.max_steps=1", *again])
+        refusals.append(refusal)
+        return step(self, *arguments)
+
+    monkeypatch.setattr(CodecTraining, "training_step", interrupted)
+    fit("paper", "run", "--trainer.max_steps", 1)
+    assert (len(refusals), read_yaml("run/config.yaml")["data"]["seed"]) == (1, 0)
+    assert fit("paper", "run", "--trainer.max_steps", 2, "--resume")["global_step"] == 2

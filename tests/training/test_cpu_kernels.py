@@ -6,7 +6,7 @@ import pytest
 import torch
 from torch import nn
 
-from jicd import JicdError
+from jicd import JicdError, zoo
 from jicd.compact.blocks import Block
 
 pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="the kernels need gcc")
@@ -59,8 +59,29 @@ def test_other_layers_are_left_to_pytorch(cpu_kernels, settings):
         assert torch.equal(layer(x), expected)
 
 
+@pytest.mark.parametrize(("latent", "size"), [(16, (1, 64, 64)), (22, (2, 64, 128))])
+def test_the_papers_transforms_give_what_pytorch_gives(cpu_kernels, latent, size):
+    torch.manual_seed(0)
+    network = zoo.build("paper", {"width": 16, "latent": latent, "enhancement": 3})
+    x = torch.rand(size[0], 3, *size[1:])
+    y = torch.randn(size[0], latent - 3, 3, 5, requires_grad=True)
+
+    def results():
+        latents, picture = network.g_a(x), network.g_s(y)
+        inputs = [y, *network.g_a.parameters(), *network.g_s.parameters()]
+        loss = latents.sin().sum() + picture.sin().sum()
+        return picture, latents, *torch.autograd.grad(loss, inputs)
+
+    expected = results()
+    with cpu_kernels.kernels():
+        found = results()
+    assert type(found[0].grad_fn) is not type(expected[0].grad_fn)
+    for ours, theirs in zip(found, expected, strict=True):
+        assert (ours - theirs).norm() <= 2e-3 * theirs.norm()  # A ReLU near 0 may flip.
+
+
 def test_a_missing_compiler_is_named(cpu_kernels, monkeypatch):
     monkeypatch.setenv("CC", "no-such-cc")
-    cpu_kernels._library.cache_clear()
+    cpu_kernels.library.cache_clear()
     with pytest.raises(JicdError, match="no-such-cc could not compile"), cpu_kernels.kernels():
         pass

@@ -26,6 +26,7 @@ def test_weights_carry_their_history_and_no_path(fit, cli, tmp_path, pictures, n
     assert [model.get("start_from") for model in models] == [None, "low.safetensors"]
     if (Path(jicd.__file__).parents[1] / ".git").exists():
         assert re.fullmatch(r"[0-9a-f]{12,}(-dirty)?", card.history[-1]["commit"])
+    assert "pytorch-optimizer" in card.history[-1]["versions"]
     assert str(pictures.parent).encode() not in Path("high.safetensors").read_bytes()
 
     assert jicd.load("high.safetensors").aux_loss() < 0.01
@@ -65,3 +66,22 @@ def test_other_files_are_refused_and_run_no_code(cli, content):
     ended = cli("export", "x.ckpt", "-o", "w.safetensors")
     assert ended.err == "jicd: x.ckpt: not a checkpoint of `jicd train`, or a damaged one.\n"
     assert [path.name for path in Path().iterdir()] == ["x.ckpt"]
+
+
+def test_a_linear_start_resumes_exactly_and_exports_the_plain_architecture(fit, cli, noisy):
+    start = ("--model.linear_start=true", "--model.shape.latent=9", "--model.loss.rounded=true")
+    start += ("--resume", "--trainer.max_steps")
+    whole, _, parts = (
+        fit("paper", *run[:1], *start, run[1]) for run in (("a", 2), ("b", 1), ("b", 2))
+    )
+    torch.testing.assert_close(parts["state_dict"], whole["state_dict"], rtol=0, atol=0)
+    pictures = []
+    for name, flags in (("full.safetensors", ()), ("half.safetensors", ("--half",))):
+        cli("export", "a/last.ckpt", "-o", name, *flags)
+        data = jicd.encode(noisy, "paper", keep="noisy", checkpoint=name)
+        pictures.append(jicd.decode(data, checkpoint=name).astype(float))
+    assert abs(pictures[0] - pictures[1]).mean() < 1
+    assert abs(pictures[0] - noisy).mean() < abs(noisy - noisy.mean()).mean() * 0.7
+    assert Path("half.safetensors").stat().st_size < 0.7 * Path("full.safetensors").stat().st_size
+    plain = zoo.build("paper", {"width": 4, "latent": 9, "enhancement": 1})
+    assert zoo.read("full.safetensors").weights.keys() == plain.state_dict().keys()

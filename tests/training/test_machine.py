@@ -21,3 +21,9 @@ def test_timing_leaves_the_random_state_alone():
     before = torch.get_rng_state()
     machine.fastest_precision("cpu")
     assert torch.equal(torch.get_rng_state(), before)
+
+
+def test_a_mac_trains_on_its_cpu_unless_mps_is_asked_for(monkeypatch):
+    assert machine.chosen_accelerator("auto") == ("cpu" if torch.mps.is_available() else "auto")
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    assert [machine.chosen_accelerator(each) for each in ("auto", "mps")] == ["cpu", "mps"]

@@ -35,11 +35,12 @@ def test_signals_stop_a_run_that_then_resumes_exactly(fit, signal_at, monkeypatc
     )
     settings = (*AVERAGE, "--trainer.max_epochs", 3)
     unbroken = fit("compact", "whole", *settings)
-    signal_at({3: signal.SIGTERM, 5: signal.SIGINT})
-    stops = [fit("compact", "parts", *settings, "--data.workers", 1, "--resume") for _ in range(3)]
+    signal_at({3: signal.SIGTERM, 5: signal.SIGINT, 7: signal.SIGUSR2})
+    stops = [fit("compact", "parts", *settings, "--data.workers", 1, "--resume") for _ in range(4)]
     assert [(each["global_step"], each["jicd"]["finished"]) for each in stops] == [
         (3, False),
         (5, False),
+        (7, False),
         (9, True),
     ]
     assert_same_run(stops[-1], unbroken)

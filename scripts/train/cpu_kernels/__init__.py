@@ -1,16 +1,11 @@
-"""Faster training of `compact` on processors without bfloat16: its layers, through `kernels.c`.
+"""Faster training on processors without bfloat16: plain convolutions and the blocks of `compact`
+through `kernels.c`, and the transforms of `paper` through `paper.c`.
 
 The results are PyTorch's, to rounding. A C compiler is needed, and each process uses one core.
 """
 
-import ctypes
-import functools
-import os
-import subprocess
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -18,34 +13,9 @@ import torch
 from torch import Tensor, nn
 
 from jicd.compact.blocks import Block
-from jicd.errors import JicdError
 
-_G = torch.tensor([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
-_TO_PLANES = torch.kron(_G, _G)
-"""From the 9 taps of a kernel to Winograd's 36."""
-
-
-@functools.cache
-def _library() -> ctypes.CDLL:
-    source, compiler = Path(__file__).with_name("kernels.c"), os.environ.get("CC", "cc")
-    with tempfile.TemporaryDirectory() as folder:
-        built = Path(folder) / "kernels.so"
-        flags = ["-O2", "-march=native", "-ffp-contract=fast", "-shared", "-fPIC"]
-        try:
-            subprocess.run([compiler, *flags, source, "-o", built], check=True)
-        except (OSError, subprocess.CalledProcessError) as error:
-            raise JicdError(f"{source}: {compiler} could not compile it. Set CC to gcc.") from error
-        return ctypes.CDLL(str(built))
-
-
-def _call(name: str, *arguments: int | Tensor | None) -> None:
-    def converted(argument: int | Tensor | None) -> Any:
-        if isinstance(argument, Tensor):
-            assert (argument.is_contiguous(), argument.dtype) == (True, torch.float32)
-            return ctypes.c_void_p(argument.data_ptr())
-        return None if argument is None else ctypes.c_long(argument)
-
-    getattr(_library(), name)(*map(converted, arguments))
+from .library import TO_PLANES, apply, call, library
+from .paper import paper_kernels
 
 
 class _Pointwise(torch.autograd.Function):
@@ -56,7 +26,7 @@ class _Pointwise(torch.autograd.Function):
         ctx.save_for_backward(x, weight)
         ctx.sizes = (x[..., 0].numel(), weight.shape[1], len(weight))
         y = x.new_empty(*x.shape[:-1], len(weight))
-        _call("pointwise", *ctx.sizes, x, weight.T.contiguous(), bias, y)
+        call("pointwise", *ctx.sizes, x, weight.T.contiguous(), bias, y)
         return y
 
     @staticmethod
@@ -64,23 +34,23 @@ class _Pointwise(torch.autograd.Function):
         x, weight = ctx.saved_tensors
         room = (torch.empty_like(x), torch.zeros_like(weight), x.new_zeros(len(weight)))
         gradients = [r if n else None for r, n in zip(room, ctx.needs_input_grad, strict=True)]
-        _call("pointwise_back", *ctx.sizes, x, weight, dy.contiguous(), *gradients)
+        call("pointwise_back", *ctx.sizes, x, weight, dy.contiguous(), *gradients)
         return tuple(gradients)
 
 
 def _spatial(x: Tensor, kernel: Tensor, bias: Tensor) -> Tensor:
     y = x.new_empty(*x.shape[:-1], len(kernel))
-    planes = _TO_PLANES @ kernel.permute(2, 3, 1, 0).reshape(9, -1)
-    _call("spatial", *x.shape, len(kernel), x, planes, bias, y)
+    planes = TO_PLANES @ kernel.permute(2, 3, 1, 0).reshape(9, -1)
+    call("spatial", *x.shape, len(kernel), x, planes, bias, y)
     return y
 
 
 def _spatial_back(x: Tensor, kernel: Tensor, dy: Tensor, dx: Tensor) -> tuple[Tensor, ...]:
     """The gradients of `x`, which is added to `dx`, of the kernel and of the bias."""
-    planes = _TO_PLANES @ kernel.permute(2, 3, 0, 1).reshape(9, -1)
+    planes = TO_PLANES @ kernel.permute(2, 3, 0, 1).reshape(9, -1)
     dplanes, dbias = torch.zeros_like(planes), x.new_zeros(len(kernel))
-    _call("spatial_back", *x.shape, len(kernel), x, planes, dy, dx, dplanes, dbias)
-    return dx, (_TO_PLANES.T @ dplanes).view(3, 3, *kernel.shape[:2]).permute(2, 3, 0, 1), dbias
+    call("spatial_back", *x.shape, len(kernel), x, planes, dy, dx, dplanes, dbias)
+    return dx, (TO_PLANES.T @ dplanes).view(3, 3, *kernel.shape[:2]).permute(2, 3, 0, 1), dbias
 
 
 class _Spatial(torch.autograd.Function):
@@ -107,7 +77,7 @@ class _Block(torch.autograd.Function):
         spatial = _spatial(x, kernel, bias)
         pair, y = x.new_empty(*x.shape[:-1], len(w_pair)), torch.empty_like(x)
         matrices = (w_pair.T.contiguous(), pair_bias, w_out.T.contiguous())
-        _call("gated", *ctx.sizes, x, spatial, *matrices, pair, y)
+        call("gated", *ctx.sizes, x, spatial, *matrices, pair, y)
         ctx.save_for_backward(x, kernel, spatial, pair, w_pair, w_out)
         return y
 
@@ -116,7 +86,7 @@ class _Block(torch.autograd.Function):
         x, kernel, spatial, pair, w_pair, w_out = ctx.saved_tensors
         dy, dspatial = dy.clone(memory_format=torch.contiguous_format), torch.empty_like(spatial)
         gradients = (torch.zeros_like(w_pair), x.new_zeros(len(w_pair)), torch.zeros_like(w_out))
-        _call("gated_back", *ctx.sizes, spatial, pair, w_pair, w_out, dy, dspatial, *gradients)
+        call("gated_back", *ctx.sizes, spatial, pair, w_pair, w_out, dy, dspatial, *gradients)
         return *_spatial_back(x, kernel, dspatial, dy), *gradients
 
 
@@ -126,23 +96,19 @@ def _suits(x: Tensor, weight: Tensor) -> bool:
     return plain and whole and weight.shape[0] % 16 == weight.shape[1] % 16 == 0
 
 
-def _apply(function: type[torch.autograd.Function], x: Tensor, *weights: Tensor | None) -> Tensor:
-    return function.apply(x.permute(0, 2, 3, 1).contiguous(), *weights).permute(0, 3, 1, 2)
-
-
 @contextmanager
 def kernels() -> Iterator[None]:
     """Inside this, the layers that the kernels suit run through them."""
-    _library()
+    library()
     plain_conv, plain_block = nn.Conv2d.forward, Block.forward
 
     def conv(self: nn.Conv2d, x: Tensor) -> Tensor:
         simple = self.stride == self.dilation == (1, 1) and self.padding_mode == "zeros"
         if simple and _suits(x, self.weight):
             if (self.kernel_size, self.padding) == ((1, 1), (0, 0)):
-                return _apply(_Pointwise, x, self.weight.flatten(1), self.bias)
+                return apply(_Pointwise, x, self.weight.flatten(1), self.bias)
             if (self.kernel_size, self.padding) == ((3, 3), (1, 1)) and self.bias is not None:
-                return _apply(_Spatial, x, self.weight, self.bias)
+                return apply(_Spatial, x, self.weight, self.bias)
         return plain_conv(self, x)
 
     def block(self: Block, x: Tensor) -> Tensor:
@@ -151,7 +117,11 @@ def kernels() -> Iterator[None]:
         w_pair = torch.cat([self.value.weight, self.gate.weight]).flatten(1)
         pair_bias = torch.cat([self.value.bias, self.gate.bias])
         weights = (self.spatial.weight, self.spatial.bias, w_pair, pair_bias)
-        return _apply(_Block, x, *weights, self.out.weight.flatten(1))
+        return apply(_Block, x, *weights, self.out.weight.flatten(1))
 
-    with patch.object(nn.Conv2d, "forward", conv), patch.object(Block, "forward", block):
+    with (
+        patch.object(nn.Conv2d, "forward", conv),
+        patch.object(Block, "forward", block),
+        paper_kernels(),
+    ):
         yield
