@@ -1,5 +1,5 @@
 # The variable-σ model at full width on one GPU, by the faster recipe of the shipped ladder.
-# It has never been run to its end. scripts/train_ladder.py trains every λ; give the highest first.
+# It has never been run to its end. docs/paper.md explains it.
 seed_everything: 0
 model:
   architecture: paper

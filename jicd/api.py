@@ -278,12 +278,23 @@ def decode(
     return Decoder(options_of(checkpoint, device)).decode(container.unpack(data), layer)
 
 
-def load(name_or_path: PathLike = "compact") -> "nn.Module":
-    """A trained network, with CompressAI's `forward`, `compress` and `decompress`."""
+def load(name_or_path: PathLike = "compact", *, quality: int | None = None) -> "nn.Module":
+    """A trained network, with CompressAI's `forward`, `compress` and `decompress`.
+
+    Args:
+        name_or_path: A shipped model, or a checkpoint.
+        quality: Only for `paper`, which has a network for each of 1 to 6. It is 4 by default.
+    """
     from jicd import zoo
 
     if not isinstance(name_or_path, str | os.PathLike):
         raise JicdError(f"expected a model's name or path, not {type(name_or_path).__name__}.")
+    if name_or_path == "paper" and (quality is not None or not os.path.isfile("paper")):
+        return zoo.load(registry.rung("paper", scale.DEFAULT if quality is None else quality))
+    if quality is not None:
+        raise JicdError(
+            f"{name_or_path}: only 'paper' is loaded by quality. `compact` takes one in each call."
+        )
     is_name = isinstance(name_or_path, str) and re.fullmatch(r"[\w-]+", name_or_path)
     if is_name and name_or_path not in registry.shipped() and not os.path.exists(name_or_path):
         raise unknown("shipped model", str(name_or_path), registry.shipped())

@@ -34,6 +34,8 @@ class Entry:
     """The `module:Class` of a learned codec's network. Its name is then an architecture too."""
     shipped: tuple[str, ...] = ()
     """Its weights in `CHECKPOINTS`, each of which names a codec too. The last is its default."""
+    ladder: str | None = None
+    """Its fixed-rate weights in `CHECKPOINTS`, as `LADDER-q1` to `-q6`: one for each quality."""
 
     @property
     def makes_jicd_file(self) -> bool:
@@ -51,7 +53,9 @@ REGISTRY = {
         network="jicd.compact.module:CompactModule",
         shipped=("compact-1",),
     ),
-    "paper": Entry("jicd.paper.codec:PaperCodec", 2, network="jicd.paper.module:PaperModule"),
+    "paper": Entry(
+        "jicd.paper.codec:PaperCodec", 2, network="jicd.paper.module:PaperModule", ladder="paper-1"
+    ),
     "cheng2020": Entry(
         "jicd.paper.codec:Cheng2020Codec", 3, network="jicd.paper.module:Cheng2020Module"
     ),
@@ -107,6 +111,22 @@ def locate(name_or_path: PathLike) -> Path:
     """The file of a shipped model, or the path itself."""
     model = shipped().get(name_or_path) if isinstance(name_or_path, str) else None
     return CHECKPOINTS / f"{model}.safetensors" if model else Path(name_or_path)
+
+
+def rungs(name: str) -> dict[int, Path]:
+    """The file of each quality of a shipped ladder. There are none while no such weights ship."""
+    ladder = REGISTRY[name].ladder if name in REGISTRY else None
+    files = {quality: CHECKPOINTS / f"{ladder}-q{quality}.safetensors" for quality in range(1, 7)}
+    return files if ladder and any(path.exists() for path in files.values()) else {}
+
+
+def rung(name: str, quality: Any) -> Path:
+    if not (files := rungs(name)):
+        raise JicdError(f"no '{name}' weights ship with jicd. Pass --checkpoint.")
+    if quality not in list(files):
+        given = f"{quality:g}" if isinstance(quality, float) else repr(quality)
+        raise JicdError(f"the shipped '{name}' has the whole qualities 1 to 6, not {given}.")
+    return files[quality]
 
 
 def network_type(architecture: str) -> Any:

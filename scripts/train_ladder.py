@@ -8,15 +8,13 @@ import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from train import stages
 
 from jicd.core.settings import read_yaml
 from jicd.errors import JicdError
 from jicd.images import find_pictures
-
-LAMBDAS = (0.0035, 0.0067, 0.013, 0.025, 0.0483, 0.09)
-"""Table 1 of Ranjbar Alvar et al. (2022)."""
 
 
 def train_rungs(options: argparse.Namespace, passed_on: Sequence[str]) -> None:
@@ -39,13 +37,21 @@ def train_rungs(options: argparse.Namespace, passed_on: Sequence[str]) -> None:
 def evaluate(options: argparse.Namespace) -> None:
     """Under each noise that the ladder was trained on."""
     config = read_yaml(options.output / f"lambda-{options.lambdas[-1]:g}" / "config.yaml")
-    noise = config["data"]["noise"]
+    noise, device = config["data"]["noise"], options.device or _device_of(config["trainer"])
     for spec in [noise] if isinstance(noise, str) else noise:
         stages.jicd(
             *("eval", "--data", options.test, "--noise", spec),
             *("--codec", config["model"]["architecture"], "--checkpoint", options.output),
             *("-o", options.output / f"eval-{spec.replace(':', '')}", "--force"),
+            *("--device", device),
         )
+
+
+def _device_of(trainer: dict[str, Any]) -> str:
+    """A GPU, if this machine has one and training was not told to do without."""
+    import torch
+
+    return "cuda" if trainer["accelerator"] != "cpu" and torch.cuda.is_available() else "cpu"
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -54,8 +60,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--data", type=Path, required=True, help="clean pictures to train on")
     parser.add_argument("--test", type=Path, required=True, help="clean pictures to evaluate on")
     parser.add_argument("-o", "--output", type=Path, required=True, help="the ladder's folder")
-    parser.add_argument("--lambdas", type=float, nargs="+", default=LAMBDAS, metavar="λ")
+    parser.add_argument(
+        "--lambdas", type=float, nargs="+", default=stages.PAPER_LAMBDAS, metavar="λ"
+    )
     parser.add_argument("--launcher", default="", help="starts each training, such as srun")
+    parser.add_argument("--device", help="of the evaluation; by default, a GPU if there is one")
     options, passed_on = parser.parse_known_args(arguments)
     try:
         find_pictures(options.test)  # A mistake in it should not wait for the end of training.

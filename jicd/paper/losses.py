@@ -32,6 +32,7 @@ class LagrangianLoss(Loss):
         if not 0 < lmbda < math.inf:
             raise JicdError(f"lmbda must be positive, not {lmbda}.")
         self.lmbda, self.distortion = lmbda, squared_error if metric == "mse" else dissimilarity
+        self.metric = metric
         self.mse_lmbda = lmbda if metric == "mse" else lmbda / _MS_SSIM_LAMBDAS
 
     def _lagrangian(self, network: Any, rate: Tensor, distortion: Tensor) -> Tensor:

@@ -6,6 +6,7 @@ convolutions, and training runs the folded weights. So it computes what its expo
 zero-padded borders too.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -41,6 +42,11 @@ class Rescaled(Network):
         for name, value in _fold(parameters, 1 / gain, -CENTRE).items():
             parameters[name].copy_(value)
         self.log_gain.copy_(gain.log())
+
+    @torch.no_grad()
+    def refine(self, factor: float, layers: int) -> None:
+        """Divide the quantisation steps of the first `layers` by `factor`."""
+        self.log_gain[: self.unfolded.layers()[:layers][-1].channels.stop] += math.log(factor)
 
 
 def plain_weights(state: Mapping[str, Tensor]) -> dict[str, Tensor]:

@@ -3,7 +3,7 @@
 import functools
 import math
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -100,13 +100,12 @@ class NoisyPictures(LightningDataModule):  # Training checkpoints hold its state
             if spec not in noise:
                 raise JicdError(f"data.augmentation_for names '{spec}', which data.noise lacks.")
         roots = [Path(each) for each in ([root] if isinstance(root, str | Path) else root)]
-        self.training_sources: list[Source]
+        sources: Sequence[Sequence[Source]]
         if self.noise.paired or self.validation_noise.paired:
-            self.training_sources, self.validation_sources = split_pairs(roots, validation_pictures)
+            sources = split_pairs(roots, validation_pictures)
         else:
-            self.training_sources, self.validation_sources = (
-                [(path,) for path in paths] for paths in split(roots, validation_pictures)
-            )
+            sources = [[(path,) for path in paths] for paths in split(roots, validation_pictures)]
+        self.training_sources, self.validation_sources = sources
         self.cache = Path(cache).expanduser() if cache else default_cache()
         self.batches_done = 0
 

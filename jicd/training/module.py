@@ -1,5 +1,6 @@
 """The Lightning module that trains every model."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -10,11 +11,13 @@ from torch import Tensor, nn
 from torchvision.utils import make_grid
 
 from jicd import zoo
+from jicd.core.checkpoint import Card
 from jicd.core.loss import Example, Loss, Outcome
 from jicd.core.quality import DEFAULT_LAMBDA
 from jicd.core.settings import from_mapping
 from jicd.errors import JicdError, about
 from jicd.paper.linear_start import start_linear
+from jicd.paper.losses import LagrangianLoss
 from jicd.paper.network import Cheng2020
 from jicd.paper.rescaled import Rescaled
 from jicd.training import outside
@@ -63,6 +66,8 @@ class CodecTraining(LightningModule):
                     outside.start_from(self.network, start.weights)
                 else:
                     self.network.start_from(start.weights)
+            if linear_start:
+                self._follow_lambda(start.card)
 
         self.earlier_runs = start.card.history if start else []
         self.run: dict[str, Any] = {}
@@ -91,6 +96,14 @@ class CodecTraining(LightningModule):
         self.network.requires_grad_(False)
         for parameter in trained:
             parameter.requires_grad_(True)
+
+    def _follow_lambda(self, card: Card) -> None:
+        """The best step goes as 1/√λ, so weights of another λ begin with it."""
+        loss, before = self.loss, _last_loss(card)
+        if isinstance(loss, LagrangianLoss) and before.get("metric") == loss.metric:
+            own_lambda = before.get("noisy_lmbda") is not None
+            factor = math.sqrt(loss.lmbda / before.get("lmbda", loss.lmbda))
+            self.network.refine(factor, layers=1 if own_lambda else 2)
 
     def _trained(self) -> list[nn.Parameter]:
         """Those that the network itself has frozen stay so."""
@@ -187,6 +200,14 @@ class CodecTraining(LightningModule):
             "optimiser": self.optimisation.method,
             "number of trained tensors": len(self._trained()),
         }
+
+
+def _last_loss(card: Card) -> dict[str, Any]:
+    """The arguments of the loss that trained these weights last, if the card has them."""
+    try:
+        return dict(card.history[-1]["config"]["model"]["loss"]["init_args"])
+    except (LookupError, TypeError):
+        return {}
 
 
 def _stated(config: Any) -> dict[str, Any]:

@@ -9,17 +9,32 @@ from typing import Any
 
 from jicd.errors import JicdError
 
+PAPER_LAMBDAS = (0.0035, 0.0067, 0.013, 0.025, 0.0483, 0.09)
+"""Table 1 of Ranjbar Alvar et al. (2022)."""
+
 
 def jicd(*arguments: object, launcher: Sequence[str] = ()) -> None:
-    """Run a command. A signal lets it save and end, and then ends the script."""
+    # SIGTERM would make srun kill its tasks before they save. It passes SIGUSR2 on to them.
+    under_srun = any(Path(word).name == "srun" for word in launcher)
+    stop = signal.SIGUSR2 if under_srun else signal.SIGTERM
+    _run([*launcher, sys.executable, "-m", "jicd", *arguments], stop)
+
+
+def train_on_cpu(*arguments: object) -> None:
+    _run(
+        [sys.executable, Path(__file__).parents[1] / "train_on_cpu.py", *arguments], signal.SIGTERM
+    )
+
+
+def _run(command: Sequence[object], stop: int) -> None:
+    """A signal to the script sends the command `stop`, lets it save, and then ends the script."""
     signalled = []
 
     def pass_on(number: int, frame: object) -> None:
         signalled.append(number)
-        child.terminate()
+        child.send_signal(stop)
 
-    command = [*launcher, sys.executable, "-m", "jicd", *map(str, arguments)]
-    with subprocess.Popen(command) as child:
+    with subprocess.Popen(list(map(str, command))) as child:
         before = {each: signal.signal(each, pass_on) for each in (signal.SIGTERM, signal.SIGINT)}
     for number, handler in before.items():
         signal.signal(number, handler)

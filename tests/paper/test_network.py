@@ -30,7 +30,8 @@ def test_cheng2020_computes_what_compressai_does_with_the_same_weights():
     theirs.entropy_parameters[-1].bias.data += 2
     ours.load_state_dict(theirs.state_dict())
     x = torch.rand(2, 3, 64, 128)
-    torch.testing.assert_close(ours(x), theirs(x))
+    found, expected = ours(x), theirs(x)
+    torch.testing.assert_close({key: found[key] for key in expected}, expected)
 
 
 def test_the_denoised_picture_and_its_rate_do_not_read_the_enhancement_latent(narrow):

@@ -1,10 +1,15 @@
 import importlib
 import json
+import shutil
 import signal
 import sys
+import time
+from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
+import torch
 import yaml
 
 from jicd import JicdError, zoo
@@ -69,6 +74,46 @@ def test_each_rung_starts_from_the_last_and_a_stopped_ladder_goes_on(commands, p
     assert len(json.loads(Path("out/eval-awgn25/paper.json").read_text())["results"]["bpp"]) == 2
 
 
+def test_the_cpu_ladders_go_on_from_their_weights_alone(
+    stages, train, pictures, signal_at, monkeypatch
+):
+    recipe = importlib.import_module("train_paper_on_cpu")
+    shares = {"trunk": 3, "q5": 2, "q6": 1, "q4": 1}
+    tiny = [
+        replace(stage, share=shares[stage.name], crop=32, batch=1)
+        for stage in recipe.STAGES
+        if stage.name in shares
+    ]
+    monkeypatch.setattr(recipe, "STAGES", tiny)
+    monkeypatch.setattr(stages, "train_on_cpu", lambda *arguments: train(*arguments))
+    arguments = f"--data {pictures} -o out --gigapixels 1e-6 --model.shape.width=4".split()
+    arguments += ["--model.shape.latent=10", "--model.shape.side=4", "--trainer.precision=32-true"]
+    arguments += ["--trainer.accelerator=cpu", "--only=paper"]
+
+    with monkeypatch.context() as patch:  # Time runs out as soon as a state has been written.
+        signal_at({1: signal.SIGTERM})
+        patch.setattr(
+            recipe, "time", Mock(wraps=time, monotonic=lambda: 1e6 * Path("out/state").exists())
+        )
+        with pytest.raises(SystemExit, match="out of time at paper, stage trunk, step 1 of 3"):
+            recipe.main([*arguments, "--hours=1"])
+    assert [path.name for path in Path("out/state").iterdir()] == ["paper-trunk-1.safetensors"]
+    shutil.rmtree("out/runs")  # Another machine. Each of its runs is stopped and resumed, too.
+    recipe.main(arguments)
+
+    assert not list(Path("out/state").iterdir())
+    history = zoo.read("out/paper/paper-1-q4.safetensors").card.history
+    assert [run["pixels_seen"] // 32**2 for run in history] == [1, 2, 2, 1]
+    lambdas = [run["config"]["model"]["loss"]["init_args"]["lmbda"] for run in history]
+    assert lambdas == [0.0483, 0.0483, 0.0483, 0.025]
+    norms = [
+        zoo.read(f"out/paper/paper-1-q{quality}.safetensors").weights["g_a.6.weight"].float()
+        for quality in (5, 6)
+    ]
+    assert norms[1][:2].norm() / norms[0][:2].norm() == pytest.approx(1.365, rel=0.02)
+    assert norms[1][2:].norm() / norms[0][2:].norm() == pytest.approx(1, rel=0.02)
+
+
 def test_a_failed_command_ends_the_script(stages, tmp_path, capfd):
     with pytest.raises(SystemExit) as stop:
         stages.jicd("info", tmp_path / "missing.jicd")
@@ -76,16 +121,25 @@ def test_a_failed_command_ends_the_script(stages, tmp_path, capfd):
     assert "missing.jicd" in capfd.readouterr().err
 
 
-SAVES_ON_SIGTERM = """
+SAVES_ON_A_SIGNAL = """
 import os, signal, sys, time
-signal.signal(signal.SIGTERM, lambda *_: sys.exit(print("saved")))
+for number in (signal.SIGTERM, signal.SIGUSR2):
+    signal.signal(number, lambda number, _: sys.exit(print(signal.Signals(number).name)))
 time.sleep(0.5)
 os.kill(os.getppid(), signal.SIGTERM)
 time.sleep(60)
 """
 
 
-def test_a_signal_to_the_script_reaches_its_command(stages, capfd):
+@pytest.mark.parametrize(("launcher", "passed_on"), [("mpirun", "SIGTERM"), ("srun", "SIGUSR2")])
+def test_a_signal_to_the_script_reaches_its_command(stages, capfd, tmp_path, launcher, passed_on):
+    (tmp_path / launcher).write_text(SAVES_ON_A_SIGNAL)
     with pytest.raises(JicdError, match="stopped"):
-        stages.jicd("train", launcher=[sys.executable, "-c", SAVES_ON_SIGTERM])
-    assert capfd.readouterr().out == "saved\n"
+        stages.jicd("train", launcher=[sys.executable, str(tmp_path / launcher)])
+    assert capfd.readouterr().out == f"{passed_on}\n"
+
+
+def test_a_ladder_is_evaluated_on_a_gpu_if_it_could_train_on_one(stages, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    device_of = importlib.import_module("train_ladder")._device_of
+    assert [device_of({"accelerator": each}) for each in ("auto", "cpu")] == ["cuda", "cpu"]
