@@ -10,6 +10,7 @@ import imagecodecs
 import numpy as np
 
 from jicd.core.pixels import as_planes
+from jicd.errors import JicdError
 from jicd.images import comments, palettes, resolutions
 from jicd.images.boxes import box, boxes
 from jicd.images.metadata import Metadata, Resolution
@@ -144,6 +145,8 @@ def _check_codestream(stream: Bytes) -> tuple[int, int]:
     """The bits and the channels that its SIZ marker states."""
     right, bottom, left, top, channels, depth = unpack(">8x4I16xHB", stream)
     check_size(right - left, bottom - top, channels)
+    if len(set(unpack("B2x" * channels, stream, 42))) > 1:
+        raise JicdError("has channels of different depths. Save it as a 16-bit PNG first.")
     return (depth & 0x7F) + 1, channels
 
 

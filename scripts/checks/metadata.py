@@ -131,7 +131,7 @@ def gain_map(trial: Trial) -> Verdict:
 def premultiplied_over(trial: Trial) -> Verdict:
     is_same = np.array_equal(tifffile.imread(trial.decoded()), tifffile.imread(trial.source))
     is_marked = tags(trial.decoded(), "ExtraSamples") == [1]
-    in_jxl = "premultiplied" in run("jxlinfo", "-v", trial.decoded(".jxl")).lower()
+    in_jxl = "premultiplied: 1" in run("jxlinfo", "-v", trial.decoded(".jxl"))
     return (
         is_same and is_marked and in_jxl,
         f"tifffile: the same: {is_same}; premultiplied: {is_marked}, in JPEG XL: {in_jxl}",

@@ -40,3 +40,9 @@ def test_premultiplied_alpha_becomes_straight(read):
     data = jpeg2000.write(Picture(np.full((4, 4, 2), (17, 51), np.uint8)))
     data = data.replace(struct.pack(">3H", 1, 1, 0), struct.pack(">3H", 1, 2, 0), 1)
     assert read(data).pixels[0, 0].tolist() == [85, 51]
+
+
+def test_channels_of_different_depths_are_refused_as_such(samples, refused):
+    data = bytearray(jpeg2000.codestream(Picture(samples(4))))
+    data[51] = 15
+    assert "different depths" in refused(data)
