@@ -15,16 +15,22 @@ if TYPE_CHECKING:
     from jicd.api import encode as encode
     from jicd.api import load as load
     from jicd.evaluation.comparison import bd_rate as bd_rate
+    from jicd.evaluation.harness import evaluate as evaluate
+    from jicd.evaluation.outside.programs import Program as Program
+    from jicd.evaluation.results import Results as Results
     from jicd.images import read_image as read_image
     from jicd.noise import add_noise as add_noise
     from jicd.zoo import save as save
 
 _MODULES = {
     "JicdError": "jicd.errors",
+    "Program": "jicd.evaluation.outside.programs",
+    "Results": "jicd.evaluation.results",
     "add_noise": "jicd.noise",
     "bd_rate": "jicd.evaluation.comparison",
     "decode": "jicd.api",
     "encode": "jicd.api",
+    "evaluate": "jicd.evaluation.harness",
     "load": "jicd.api",
     "read_image": "jicd.images",
     "save": "jicd.zoo",

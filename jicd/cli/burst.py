@@ -9,7 +9,7 @@ from typer import Argument, Option, Typer
 from jicd.cli.evaluation import CacheFolder, Dask, Jobs
 from jicd.cli.options import Force, Json, Output
 from jicd.core.container import read_file
-from jicd.core.output import check_writable, make_folder, write_bytes
+from jicd.core.output import check_writable, write_bytes
 from jicd.errors import about
 
 commands = Typer()
@@ -129,22 +129,22 @@ def evaluate(
 ) -> None:
     """Measure coset coding against JPEG on simulated bursts. Writes curves and a report."""
     from jicd.evaluation import burst
-    from jicd.evaluation.report.files import check_folder, write_folder
+    from jicd.evaluation.report.folder import ReportFolder
     from jicd.evaluation.run.cache import Cache
     from jicd.evaluation.run.runner import Runner
     from jicd.evaluation.run.workers import workers
 
     plan = burst.make_plan(codec or ["coset", "coset-even", "jpeg-differences"], anchor, blurs)
-    check_folder(output, burst.file_names(plan), force)
     with workers(jobs, dask):
         runner = Runner(
             burst.Bursts(data, seed=seed, blurs=blurs), plan, Cache(cache or output / "cache")
         )
-        make_folder(output)
-        results = runner.run()
-        tables = {"bd_rate": burst.bd_rates(results), "size_ratio": burst.size_ratios(runner)}
-    shown = [table for table in tables.values() if len(table.header) > 1]
-    write_folder(output, burst.files(results, shown), force)
+        folder = ReportFolder(output, runner.identity, force)
+        with folder.held(burst.file_names(plan)):
+            results = runner.run()
+            tables = {"bd_rate": burst.bd_rates(results), "size_ratio": burst.size_ratios(runner)}
+            shown = [table for table in tables.values() if len(table.header) > 1]
+            folder.write(burst.files(results, shown).items())
     if as_json:
         print(json.dumps({key: burst.means(table) for key, table in tables.items()}, indent=2))
     else:

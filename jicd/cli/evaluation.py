@@ -1,4 +1,4 @@
-"""`jicd eval`, `jicd bdrate` and `jicd tables`."""
+"""`jicd eval`, `jicd tables`, `jicd bdrate` and `jicd plot`."""
 
 import dataclasses
 import json
@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 from jicd.cli.options import Device, Force, Json, Output
+from jicd.errors import JicdError
 
 commands = Typer()
 
@@ -20,7 +21,12 @@ def _repeatable(flag: str, metavar: str, text: str) -> Any:
 
 Texts = list[str] | None
 Codecs = Annotated[
-    Texts, _repeatable("--codec", "[LABEL=]NAME", "A codec, a restorer, or a chain: ffdnet+avif.")
+    Texts,
+    _repeatable(
+        "--codec",
+        "[LABEL=]NAME",
+        "A codec or a chain (ffdnet+avif), module:Name, a program's YAML or a curve's file.",
+    ),
 ]
 Anchor = Annotated[str | None, Option(metavar="NAME", help="The curve that BD-rates are against.")]
 Checkpoints = Annotated[
@@ -67,6 +73,10 @@ def evaluate(
     max_error: Annotated[
         Texts, _repeatable("--max-error", "[STAGE=]N,…", "The points of an exact layer.")
     ] = None,
+    metric: Annotated[
+        Texts,
+        _repeatable("--metric", "[LABEL=]NAME", "Also ms-ssim-db, mse, lpips or module:Name."),
+    ] = None,
     checkpoint: Checkpoints = None,
     settings: Settings = None,
     only: Only = None,
@@ -75,6 +85,9 @@ def evaluate(
         int | None, Option(metavar="BITS", help="Of 16-bit pictures; by default what each needs.")
     ] = None,
     crops: Annotated[int, Option(metavar="N", min=0, help="Pictures to show crops of.")] = 2,
+    save_pictures: Annotated[
+        Path | None, Option(metavar="DIR", help="Where to save the noisy and decoded pictures.")
+    ] = None,
     device: Device = "cpu",
     cache: CacheFolder = None,
     jobs: Jobs = 1,
@@ -83,38 +96,38 @@ def evaluate(
     force: Force = False,
 ) -> None:
     """Measure codecs on a folder. Writes curves, BD-rates and a report."""
-    from jicd.evaluation import experiments
-    from jicd.evaluation.plan.choices import Choices
-    from jicd.evaluation.plan.planner import make_plan
-    from jicd.evaluation.report import files as report
-    from jicd.evaluation.run.cache import Cache
-    from jicd.evaluation.run.runner import Runner
-    from jicd.evaluation.run.samples import Dataset
-    from jicd.evaluation.run.workers import workers
+    from jicd.evaluation import harness
+    from jicd.evaluation.metrics import USUAL
 
-    dataset = Dataset(data, noise, seed, only, depth)
-    choices = Choices(
-        codec=(*(codec or ()), *(more_codecs or ())),
+    results = harness.evaluate(
+        data,
+        noise,
+        [*(codec or ()), *(more_codecs or ())],
+        quality=quality,
+        metrics=[*USUAL, *(metric or ())],
         anchor=anchor,
         keep=keep,
-        checkpoint=tuple(checkpoint or ()),
-        set=tuple(settings or ()),
-        quality=tuple(quality or ()),
-        bpp=tuple(bpp or ()),
-        noise_bpp=tuple(noise_bpp or ()),
-        max_error=tuple(max_error or ()),
+        bpp=bpp,
+        noise_bpp=noise_bpp,
+        max_error=max_error,
+        checkpoint=checkpoint,
+        settings=settings,
+        only=only,
+        seed=seed,
+        depth=depth,
         device=device,
+        jobs=jobs,
+        dask=dask,
+        cache=cache,
+        output=output,
+        crops=crops,
+        save_pictures=save_pictures,
+        force=force,
     )
-    plan = make_plan(choices)
-    report.check_folder(output, report.file_names(plan), force)
-    with workers(jobs, dask):
-        runner = Runner(dataset, plan, Cache(cache or output / "cache"), output)
-        results = experiments.evaluate(runner, output, crops, force)
     if as_json:
-        print(json.dumps(report.summary(results), indent=2))
+        print(json.dumps(results.to_dict(), indent=2))
     else:
-        shown = [report.point_table(results), report.bd_table(results)]
-        _print((table.text() for table in shown if table.rows), report.notes(results), output)
+        _print([str(results)], results.notes, output)
 
 
 @commands.command()
@@ -128,6 +141,10 @@ def tables(
     settings: Settings = None,
     only: Only = None,
     device: Annotated[str | None, Option(help="Where learned stages run, such as cuda.")] = None,
+    curves: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Measure nothing, and use the JSON that an earlier run left."),
+    ] = None,
     cache: CacheFolder = None,
     jobs: Jobs = 1,
     dask: Dask = None,
@@ -142,8 +159,14 @@ def tables(
     overrides = {"data": data, "codec": codec, "anchor": anchor, "checkpoint": checkpoint}
     overrides |= {"set": settings, "only": only, "device": device}
     chosen = experiments.read_experiments(config, overrides)
-    with workers(jobs, dask):
-        found, notes = experiments.tabulate(chosen, output, Cache(cache or output / "cache"), force)
+    if curves is None:
+        with workers(jobs, dask):
+            kept = Cache(cache or output / "cache")
+            found, notes = experiments.tabulate(chosen, output, kept, force)
+    elif codec or checkpoint or settings or only or device:
+        raise JicdError("--curves measures nothing. Only --data and --anchor choose among them.")
+    else:
+        found, notes = experiments.tabulate_stored(chosen, curves, output, force)
     if as_json:
         print(json.dumps(experiments.summary(found, notes), indent=2))
     else:
@@ -151,7 +174,7 @@ def tables(
 
 
 def _print(texts: Iterable[str], notes: Iterable[str], folder: Path) -> None:
-    from jicd.evaluation.report.files import PAGE
+    from jicd.evaluation.report.folder import PAGE
     from jicd.evaluation.report.table import printable
 
     text, encoding = (
@@ -203,3 +226,50 @@ def bdrate(
         print(f"Direction   lower {metric} is better")
     if delta.points_dropped:
         print(f"Left out    {delta.points_dropped} of the points, off the Pareto front")
+
+
+Span = Annotated[str | None, Option(metavar="LOW,HIGH", help="The axis's limits.")]
+
+
+@commands.command()
+def plot(
+    curves: Annotated[
+        list[Path], Argument(help="A folder of `jicd eval`, and curves as JSON or CSV.")
+    ],
+    output: Annotated[Path, Option("--output", "-o", metavar="OUT", help="A .pdf, .svg or .png.")],
+    metric: Annotated[str | None, Option(help="Such as psnr, ms-ssim-db or lpips.")] = None,
+    xlim: Span = None,
+    ylim: Span = None,
+    linear: Annotated[
+        bool | None, Option("--linear/--log", help="The rate's axis; by default as its span needs.")
+    ] = None,
+    title: Annotated[str | None, Option(help="In place of the run's.")] = None,
+    force: Force = False,
+) -> None:
+    """Draw rate-quality curves."""
+    from jicd.core.output import check_writable, write_bytes
+    from jicd.evaluation.report import plots
+    from jicd.evaluation.results import Results
+
+    if (kind := output.suffix[1:].lower()) not in plots.KINDS:
+        raise JicdError(f"{output}: a plot's name must end in .pdf, .svg or .png.")
+    check_writable(output, force)
+    figure = Results.load(*curves, metric=metric).plot(
+        metric,
+        xlim=_limits("--xlim", xlim),
+        ylim=_limits("--ylim", ylim),
+        xscale=None if linear is None else "linear" if linear else "log",
+        title=title,
+    )
+    write_bytes(output, plots.render(figure, kind), force)
+
+
+def _limits(flag: str, text: str | None) -> tuple[float | None, float | None] | None:
+    """An end that is left out follows the curves."""
+    if text is None:
+        return None
+    try:
+        low, high = (float(end) if end.strip() else None for end in text.split(","))
+    except ValueError:
+        raise JicdError(f"cannot read {flag} '{text}'. Write it like 0.1,2.") from None
+    return low, high

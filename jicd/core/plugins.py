@@ -133,18 +133,18 @@ def call(function: Callable, *arguments: Any, **offered: Any) -> Any:
     return function(*arguments, **{name: offered[name] for name in names if name in offered})
 
 
-def checked_pixels(result: object, given: "Pixels", peak: int) -> "Pixels":
-    """A copy of `result`, if it is a picture like `given`. A grey one may lack its last axis."""
+def checked_pixels(result: object, shape: tuple[int, ...], dtype: str, peak: int) -> "Pixels":
+    """A copy of `result`, if it is such planes. A grey picture may lack its last axis."""
     import numpy as np
 
     if not isinstance(result, np.ndarray):
         raise JicdError(f"it must return a NumPy array, not {type(result).__name__}.")
-    shape = given.shape[:2] if given.shape[2:] == (1,) else given.shape
-    if result.shape not in (shape, given.shape):
-        raise JicdError(f"it returned the shape {result.shape} for a picture of {shape}.")
-    if result.dtype != given.dtype:
+    usual = shape[:2] if shape[2:] == (1,) else shape
+    if result.shape not in (usual, shape):
+        raise JicdError(f"it returned the shape {result.shape} for a picture of {usual}.")
+    if result.dtype != dtype:
         raise JicdError(
-            f"it returned {result.dtype} for a {given.dtype} picture. "
+            f"it returned {result.dtype} for a {dtype} picture. "
             f"Round it, clip it to 0–{peak}, and cast it."
         )
     if result.max() > peak:
@@ -152,4 +152,4 @@ def checked_pixels(result: object, given: "Pixels", peak: int) -> "Pixels":
             f"it returned {result.max()} for a picture whose white is {peak}. "
             "Clip it, or give a greater depth."
         )
-    return np.array(result, order="C").reshape(given.shape)
+    return np.array(result, order="C").reshape(shape)

@@ -8,6 +8,7 @@ import bisect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from PIL import Image
@@ -17,17 +18,21 @@ from jicd.baselines import coset
 from jicd.baselines.coset.blurs import read_blurs
 from jicd.core.codec import Degradation, Layout
 from jicd.errors import JicdError, about, unknown
+from jicd.evaluation import stored
 from jicd.evaluation.curves import Delta
-from jicd.evaluation.plan.choices import keys_of
+from jicd.evaluation.measurements import Measured, Measurements, Result
+from jicd.evaluation.metrics import Measures
+from jicd.evaluation.plan.chains import keys_of
 from jicd.evaluation.plan.planner import Plan
 from jicd.evaluation.plan.steps import Point, Series, Step
 from jicd.evaluation.report import files as report
+from jicd.evaluation.report.folder import PAGE
 from jicd.evaluation.report.plots import Plot
 from jicd.evaluation.report.table import Cell, Number, Table
-from jicd.evaluation.results import Results
-from jicd.evaluation.run.pipeline import Measures
 from jicd.evaluation.run.runner import Job, Runner
 from jicd.evaluation.run.samples import Dataset, Sample
+
+Named = TypeVar("Named", Series, Result)
 
 REFERENCE_QUALITY = 90
 """Sizes are also compared at the error that JPEG of each frame has at this quality."""
@@ -119,23 +124,25 @@ def size_ratios(runner: Runner) -> Table:
     return _by_picture(title, runner.plan.series, runner.pictures, ratio, "{:.3f}")
 
 
-def bd_rates(results: Results) -> Table:
-    def bd_rate(curve: Series, picture: str) -> float:
-        delta = results.delta(results[curve.name], "psnr", picture)
+def bd_rates(results: Measurements) -> Table:
+    def bd_rate(curve: Result, picture: str) -> float:
+        delta = results.delta(curve, "psnr", picture)
         return delta.bd_rate if isinstance(delta, Delta) else math.nan
 
-    title, rivals = f"BD-rate against {results.plan.anchor}, in PSNR", results.rivals
-    return _by_picture(title, [r.series for r in rivals], results.pictures, bd_rate, "{:+.1f}%")
+    title, rivals = f"BD-rate against {results.anchor}, in PSNR", results.rivals
+    return _by_picture(title, rivals, results.pictures, bd_rate, "{:+.1f}%")
 
 
 def _by_picture(
     title: str,
-    curves: Sequence[Series],
+    curves: Sequence[Named],
     pictures: Sequence[str],
-    value: Callable[[Series, str], float],
+    value: Callable[[Named, str], float],
     form: str,
 ) -> Table:
-    values = np.array([[value(curve, picture) for curve in curves] for picture in pictures])
+    values: np.ndarray = np.array(
+        [[value(curve, picture) for curve in curves] for picture in pictures]
+    )
     rows = zip([*pictures, "mean"], [*values, values.mean(axis=0)], strict=True)
     cells: list[list[Cell]] = [[name, *(Number(float(v), form) for v in row)] for name, row in rows]
     return Table(title, ["picture", *(curve.name for curve in curves)], cells)
@@ -147,24 +154,37 @@ def means(table: Table) -> dict[str, float | None]:
     return {n: None if c.missing else c.value for n, c in cells if isinstance(c, Number)}
 
 
-def plot(results: Results) -> Plot:
+def _setting(measured: Measured) -> float:
+    return measured.point.knobs["quality"] if measured.point else math.nan
+
+
+def curve_files(results: Measurements) -> dict[str, bytes]:
+    """With the MSE and the setting of each point."""
+
+    def with_settings(result: Result) -> Result:
+        points = [replace(p, means=p.means | {"setting": _setting(p)}) for p in result.points]
+        return replace(result, points=points)
+
+    curves = list(map(with_settings, results.curves))
+    return stored.curve_files(replace(results, curves=curves), "mse", "setting")
+
+
+def plot(results: Measurements) -> Plot:
     """A line marks what the first coset method reaches with no coset bits."""
-    zero_bit = [
-        r.overall(p, "psnr-rgb") for r in results.curves for p in r.points if p.quality == 0
-    ]
+    zero_bit = [p.means["psnr-rgb"] for r in results.curves for p in r.points if _setting(p) == 0]
     return replace(results.plot(), levels={"no coset bits": zero_bit[0]} if zero_bit else {})
 
 
 def file_names(plan: Plan) -> list[str]:
-    return [*(f"{curve.name}.json" for curve in plan.series), _POINTS, "psnr.svg", report.PAGE]
+    return [*(f"{curve.name}.json" for curve in plan.series), _POINTS, "psnr.svg", PAGE]
 
 
-def files(results: Results, tables: Sequence[Table]) -> dict[str, bytes]:
+def files(results: Measurements, tables: Sequence[Table]) -> dict[str, bytes]:
     rows: list[list[Cell]] = [
-        [r.series.name, name, Number(point.quality), *(Number(row[key]) for key in _COLUMNS)]
+        [r.name, name, Number(_setting(p)), *(Number(p.pictures[name][key]) for key in _COLUMNS)]
         for r in results.curves
         for name in results.pictures
-        for point, row in ((point, r.measures[point][name]) for point in r.series.points)
+        for p in sorted(r.points, key=_setting)
     ]
     header = ["codec", "picture", "setting", *(key.removesuffix("-rgb") for key in _COLUMNS)]
     note = (
@@ -172,8 +192,8 @@ def files(results: Results, tables: Sequence[Table]) -> dict[str, bytes]:
         "curve's quality is its coset bits: at 0 the frames are the decoder's estimate."
     )
     figure = plot(results)
-    return report.curve_files(results, "mse", "setting") | {
+    return curve_files(results) | {
         _POINTS: Table("Every point", header, rows).csv().encode(),
         "psnr.svg": figure.render("svg"),
-        report.PAGE: report.html(results, [figure], [note, *tables]),
+        PAGE: report.html(results, [figure], [note, *tables]),
     }

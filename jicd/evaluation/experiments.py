@@ -1,4 +1,4 @@
-"""Whole experiments: one run into a folder, or the runs of a YAML file into BD-rate tables."""
+"""The runs of a YAML file, as BD-rate tables."""
 
 import dataclasses
 import itertools
@@ -10,30 +10,26 @@ from pathlib import Path
 from typing import Any
 
 from jicd.core.files import PathLike
-from jicd.core.output import make_folder
 from jicd.core.settings import from_mapping, read_yaml
 from jicd.errors import JicdError, about, unknown
+from jicd.evaluation import stored
 from jicd.evaluation.curves import Delta
-from jicd.evaluation.plan.choices import Choices, codecs_in, parse_chains
+from jicd.evaluation.harness import run_and_report, runner_files
+from jicd.evaluation.measurements import Measurements
+from jicd.evaluation.metrics import USUAL
+from jicd.evaluation.plan.chains import parse_chains
+from jicd.evaluation.plan.choices import Choices, flags
+from jicd.evaluation.plan.metric_choices import labelled
 from jicd.evaluation.plan.planner import make_plan
-from jicd.evaluation.report import crops, page
-from jicd.evaluation.report import files as report
+from jicd.evaluation.report import page
+from jicd.evaluation.report import tables as run_tables
+from jicd.evaluation.report.folder import PAGE, ReportFolder
 from jicd.evaluation.report.table import Cell, Number, Table
-from jicd.evaluation.results import METRICS, Results
-from jicd.evaluation.run.cache import Cache
+from jicd.evaluation.run.cache import Cache, key_of
 from jicd.evaluation.run.runner import Runner
 from jicd.evaluation.run.samples import Dataset
 
-TABLE_FILES = ("tables.md", "tables.csv", report.PAGE)
-
-
-def evaluate(runner: Runner, folder: Path, crop_count: int, force: bool) -> Results:
-    """Measure, and write the report into `folder`."""
-    make_folder(folder)
-    results = runner.run()
-    strips = crops.strips(runner, results, 0 if runner.plan.keep == "exact" else crop_count)
-    report.write_folder(folder, report.files(results, strips), force)
-    return results
+TABLE_FILES = ("tables.md", "tables.csv", "tables.tex", PAGE)
 
 
 @dataclass(frozen=True)
@@ -50,10 +46,12 @@ class Experiment(Choices):
     crops: int = 1
 
     def __post_init__(self) -> None:
-        for metric in set(self.metric) - set(METRICS):
-            raise unknown("metric", metric, METRICS)
         if self.keep == "exact":
             raise JicdError("a lossless layer has no BD-rate. Measure it with `jicd eval`.")
+
+    @property
+    def metric_labels(self) -> list[str]:
+        return [label for label, _ in labelled(self.metric)]
 
     def datasets(self) -> list[Dataset]:
         folders = [Path(_expanded(folder)) for folder in self.data]
@@ -90,17 +88,8 @@ def read_experiments(path: PathLike, overrides: Mapping[str, Any]) -> list[Exper
 
 
 def _normalised(values: Mapping[str, Any]) -> dict[str, Any]:
-    """A lone value stands for a list of one, and `{a: [1, 2]}` for the flags `a=1` and `a=2`."""
-
-    def listed(value: Any) -> list[str]:
-        if isinstance(value, dict):
-            return [f"{key}={item}" for key, items in value.items() for item in listed(items)]
-        if isinstance(value, list | tuple):
-            return [text for item in value for text in listed(item)]
-        return [str(value)]
-
     named = {str(key).replace("-", "_"): v for key, v in values.items() if v is not None}
-    return {key: listed(value) if key in _LISTS else value for key, value in named.items()}
+    return {key: flags(value) if key in _LISTS else value for key, value in named.items()}
 
 
 def _expanded(folder: str) -> str:
@@ -110,62 +99,104 @@ def _expanded(folder: str) -> str:
     return os.path.expanduser(os.path.expandvars(folder))
 
 
+def _run_name(number: int, data: str, noise: str) -> str:
+    return re.sub(r"[^\w.]+", "-", f"{number} {data} {noise}")
+
+
 def tabulate(
     experiments: Sequence[Experiment], folder: Path, cache: Cache, force: bool
 ) -> tuple[list[Table], list[str]]:
     """Run them all, each run into a folder of its own, and give the tables and their notes."""
-    report.check_folder(folder, TABLE_FILES, force)
-    chains = [parse_chains(experiment)[0] for experiment in experiments]
-    scopes = {name for each in chains for name in itertools.chain(each, *each.values())}
-    runs: list[dict[Path, Runner]] = []
+    scopes = {name for each in experiments for name in parse_chains(each.codec, each.anchor).scopes}
+    runs: list[dict[str, Runner]] = []
     for number, experiment in enumerate(experiments, 1):
-        plan = make_plan(_for_its_task(experiment), scopes)
+        choices = replace(_for_its_task(experiment), metric=(*USUAL, *experiment.metric))
+        plan = make_plan(choices, scopes)
         runs.append({})
         for dataset in experiment.datasets():
-            name = re.sub(r"[^\w.]+", "-", f"{number} {dataset.name} {dataset.noise}")
-            if folder / name in runs[-1]:
+            if (name := _run_name(number, dataset.name, dataset.noise_name)) in runs[-1]:
                 raise JicdError(f"'{dataset}' stands twice in one table. Rename a folder.")
-            report.check_folder(folder / name, report.file_names(plan), force)
-            runs[-1][folder / name] = Runner(dataset, plan, cache, folder)
+            runs[-1][name] = Runner(dataset, plan, cache, folder)
 
-    tables, notes, plots = [], [], []
-    for experiment, runners in zip(experiments, runs, strict=True):
-        done = [evaluate(run, place, experiment.crops, force) for place, run in runners.items()]
-        for metric in experiment.metric:
-            tables.append(_table(experiment, done, metric))
-        notes += [
-            f"{r.dataset}: {note}" for r in done for note in report.notes(r, experiment.metric)
+    runners = [pair for each in runs for pair in each.items()]
+    files = [f"{name}/{file}" for name, runner in runners for file in runner_files(runner)]
+    target = ReportFolder(folder, key_of([runner.identity for _, runner in runners]), force)
+    with target.held([*files, *TABLE_FILES]):
+        done = [
+            [
+                run_and_report(runner, target, experiment.crops, name)
+                for name, runner in each.items()
+            ]
+            for experiment, each in zip(experiments, runs, strict=True)
         ]
-        plots += [results.plot(experiment.metric[0]) for results in done]
+        return _write_tables(experiments, done, target)
 
-    text = "\n\n".join([*(table.text() for table in tables), *notes]) + "\n"
-    html = page.render("BD-rate tables", [*tables, *notes, page.Heading("Curves"), *plots])
-    texts = text, Table("", _LONG_HEADER, list(_long_rows(tables))).csv(), html
-    report.write_folder(folder, dict(zip(TABLE_FILES, map(str.encode, texts), strict=True)), force)
+
+def tabulate_stored(
+    experiments: Sequence[Experiment], curves: Path, folder: Path, force: bool
+) -> tuple[list[Table], list[str]]:
+    """The same tables, and an SVG plot for each run and metric, from the curves that it left."""
+    done: list[list[Measurements]] = []
+    plots = {}
+    for number, experiment in enumerate(experiments, 1):
+        done.append([])
+        for noise, data in itertools.product(experiment.noise, experiment.data):
+            name = _run_name(number, os.path.basename(os.path.abspath(data)), noise)
+            results = stored.read_folder(curves / name)
+            if any(result.name == experiment.anchor for result in results.curves):
+                results = replace(results, anchor=experiment.anchor)
+            done[-1].append(results)
+            with about(curves / name):
+                for label, stem in stored.stems(experiment.metric_labels).items():
+                    plots[f"{name}-{stem}.svg"] = results.plot(label)
+    target = ReportFolder(folder, key_of(list(plots)), force)
+    with target.held([*plots, *TABLE_FILES]):
+        target.write((name, plot.render("svg")) for name, plot in plots.items())
+        return _write_tables(experiments, done, target)
+
+
+def _write_tables(
+    experiments: Sequence[Experiment], done: Sequence[Sequence[Measurements]], folder: ReportFolder
+) -> tuple[list[Table], list[str]]:
+    tables, notes, plots = [], [], []
+    for experiment, runs in zip(experiments, done, strict=True):
+        metrics = experiment.metric_labels
+        tables += [_table(experiment, runs, metric) for metric in metrics]
+        notes += [f"{r.title}: {note}" for r in runs for note in run_tables.notes(r, metrics)]
+        plots += [results.plot(metrics[0]) for results in runs]
+
+    texts = (
+        "\n\n".join([*(table.text() for table in tables), *notes]) + "\n",
+        Table("", _LONG_HEADER, list(_long_rows(tables))).csv(),
+        "\n".join(table.latex() for table in tables),
+        page.render("BD-rate tables", [*tables, *notes, page.Heading("Curves"), *plots]),
+    )
+    folder.write(zip(TABLE_FILES, map(str.encode, texts), strict=True))
     return tables, notes
 
 
 def _for_its_task(experiment: Experiment) -> Experiment:
     """To give the noise back, an anchor runs without its restorers, as in the paper's Table 4."""
-    chains, anchor = parse_chains(experiment)
-    stages = chains[anchor or ""]
-    codecs = codecs_in(stages)
-    if experiment.keep == "denoised" or codecs in ([], stages):
+    chains = parse_chains(experiment.codec, experiment.anchor)
+    anchor = str(chains.anchor)
+    links = chains.links.get(anchor, [])
+    codecs = [link.name for link in links if link.is_codec]
+    if experiment.keep == "denoised" or len(codecs) in (0, len(links)):
         return experiment
-    return replace(experiment, anchor=codecs[0] if "+" in str(anchor) else f"{anchor}={codecs[0]}")
+    return replace(experiment, anchor=codecs[0] if "+" in anchor else f"{anchor}={codecs[0]}")
 
 
-def _table(experiment: Experiment, done: Sequence[Results], metric: str) -> Table:
+def _table(experiment: Experiment, done: Sequence[Measurements], metric: str) -> Table:
     """A row for each noise and codec, and a column for each set of pictures."""
     rows: dict[tuple[str, str], list[Cell]] = {}
-    for results in done:
+    count = len(experiment.data)
+    for index, results in enumerate(done):
         for result in results.rivals:
-            delta = results.delta(result, metric)
-            key = results.dataset.noise, result.series.title
-            rate = delta.bd_rate if isinstance(delta, Delta) else None
-            rows.setdefault(key, list(key)).append(Number(rate, "{:+.1f}%"))
-    title = f"BD-rate by {metric.upper()} against {done[0].plan.anchor}"
-    header = ["Noise", "Codec", *(r.dataset.name for r in done[: len(experiment.data)])]
+            delta, key = results.delta(result, metric), (results.noise, result.title)
+            rate = Number(delta.bd_rate if isinstance(delta, Delta) else None, "{:+.1f}%")
+            rows.setdefault(key, [*key, *[Number(None)] * count])[2 + index % count] = rate
+    title = f"BD-rate by {metric.upper()} against {done[0].anchor}"
+    header = ["Noise", "Codec", *(results.data for results in done[:count])]
     return Table(": ".join(filter(None, [experiment.title, title])), header, list(rows.values()))
 
 

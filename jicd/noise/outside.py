@@ -40,7 +40,7 @@ class OutsideFunction(Noise):
         given = from_planes(colour, 2 if colour.shape[2] == 1 else 3).copy()
         with plugins.blamed(f"the noise {self.name}"):
             result = plugins.call(self.function, given, rng, peak=peak)
-            noisy = plugins.checked_pixels(result, colour, peak)
+            noisy = plugins.checked_pixels(result, colour.shape, colour.dtype.name, peak)
         return from_planes(with_alpha(noisy, alpha), pixels.ndim)
 
     def apply(self, clean: Signal, rng: np.random.Generator) -> Signal:

@@ -14,9 +14,8 @@ import numpy as np
 from jicd.core.output import check_writable, write_bytes
 from jicd.errors import JicdError
 from jicd.evaluation import burst
-from jicd.evaluation.plan.steps import Step
+from jicd.evaluation.plan.steps import Series, Step
 from jicd.evaluation.report.table import Number, Table
-from jicd.evaluation.results import Results
 from jicd.evaluation.run.cache import Cache
 from jicd.evaluation.run.runner import Runner
 
@@ -36,9 +35,13 @@ OTHER_RATES = (0.125, 0.75, 2.5, 3.5, 4.5, 5, 6, 7, 8)
 PICTURES = {name: f"{name.lower()}512.png" for name, *_ in TABLE_1}
 
 
-def table_1(runner: Runner, results: Results) -> Table:
+def series_of(runner: Runner, method: str) -> Series:
+    return next(series for series in runner.plan.series if series.name == method)
+
+
+def table_1(runner: Runner) -> Table:
     def other_frames(method: str, picture: str, mse: float) -> Number:
-        found = burst.cheapest(runner, results[method].series, picture, mse)
+        found = burst.cheapest(runner, series_of(runner, method), picture, mse)
         rate = found and 8 * found["bpp"] * (1 - found["first frame bytes"] / found["bytes"])
         return Number(rate, "{:.1f}")
 
@@ -50,11 +53,11 @@ def table_1(runner: Runner, results: Results) -> Table:
     return Table("Table 1: total bpp of frames 2 to 8", header, rows)
 
 
-def what_bits_add(runner: Runner, results: Results) -> Table:
+def what_bits_add(runner: Runner) -> Table:
     shown, rows = (0, 0.5, 1, 2, 3, 4), []
     for name, picture in PICTURES.items():
         for allocation, method in ALLOCATIONS.items():
-            curve = results[method].series
+            curve = series_of(runner, method)
             rates = sorted([*OTHER_RATES, *(point.quality for point in curve.points)])
             mse = {bpp: burst.measure(runner, curve, picture, bpp)["mse"] for bpp in rates}
             errors = np.array(list(mse.values()))
@@ -79,7 +82,7 @@ def main(classics: Path, figures: Path, force: bool) -> None:
         runner = Runner(burst.Bursts(classics, only="[lb]*512.png"), plan, cache)
         results = runner.run()
         tables = burst.size_ratios(runner), burst.bd_rates(results)
-        for table in (*tables, what_bits_add(runner, results), table_1(runner, results)):
+        for table in (*tables, what_bits_add(runner), table_1(runner)):
             print(table.text(), end="\n\n")
         plots = (
             ("Lena", plan, "the ways to code the first frame"),

@@ -19,7 +19,7 @@ from jicd import JicdError
 from jicd.core.output import write_bytes
 from jicd.evaluation.plan.choices import Choices
 from jicd.evaluation.plan.planner import make_plan
-from jicd.evaluation.report import files as report
+from jicd.evaluation.report import tables as report
 from jicd.evaluation.report.crops import strips
 from jicd.evaluation.run.cache import Cache
 from jicd.evaluation.run.runner import Runner

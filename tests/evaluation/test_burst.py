@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from jicd.evaluation import burst
-from jicd.evaluation.results import Result, Results
+from jicd.evaluation.measurements import Measured, Measurements, Result
 from jicd.evaluation.run.cache import Cache
 from jicd.evaluation.run.runner import Runner
 
@@ -39,15 +39,15 @@ def results_of(anchor, curves, folder):
     """Each curve gives, for each picture, its lowest rate and PSNR. They double and rise by 5."""
     plan, found = burst.make_plan(list(curves), anchor), []
     for series in plan.series:
-        measures = {
-            point: {
+        points = []
+        for n, point in enumerate(series.points[:3]):
+            pictures = {
                 name: {"bpp": rate * 2**n, "psnr-rgb": psnr + 5 * n}
                 for name, (rate, psnr) in curves[series.name].items()
             }
-            for n, point in enumerate(series.points[:3])
-        }
-        found.append(Result(replace(series, points=series.points[:3]), measures))
-    return Results(burst.Bursts(folder), plan, found)
+            points.append(replace(Measured.over(str(point), pictures), point=point))
+        found.append(Result(series.name, series.name, points))
+    return Measurements(folder.name, found, anchor, pictures=list(pictures))
 
 
 def test_bd_rates_are_found_for_each_picture_and_then_averaged(tmp_path):
@@ -68,7 +68,7 @@ def test_the_plot_marks_the_zero_bit_point(tmp_path):
 
 def test_an_exact_result_is_still_valid_json(tmp_path):
     results = results_of("coset", {"coset": {"a": (1, math.inf)}}, tmp_path)
-    curve = json.loads(burst.report.curve_files(results, "setting")["coset.json"])["results"]
+    curve = json.loads(burst.curve_files(results)["coset.json"])["results"]
     assert (curve["psnr-rgb"], curve["setting"]) == ([None] * 3, [0, 0.25, 0.5])
 
 

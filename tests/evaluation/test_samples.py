@@ -61,10 +61,10 @@ def test_paired_folders_must_match_in_names_and_sizes(tmp_path, clean, noisy):
 def test_names_can_be_chosen_and_leave_out_a_report(folder):
     (folder / "out").mkdir()
     shutil.copy(folder / "a.png", folder / "out" / "psnr.png")
-    assert Dataset(folder, "none").names(skip=folder / "out") == ["a.png", "b.png"]
+    assert Dataset(folder, "none").names(folder / "out") == ["a.png", "b.png"]
     assert Dataset(folder, "none", only="b*").names() == ["b.png"]
     with pytest.raises(JicdError, match="would become test pictures"):
-        Dataset(folder, "none").names(skip=folder)
+        Dataset(folder, "none").names(folder)
     with pytest.raises(JicdError, match="no picture's name matches 'z"):
         Dataset(folder, "none", only="z*").names()
 

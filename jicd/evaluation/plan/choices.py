@@ -1,26 +1,28 @@
-"""What the user chose to run: chains of stages, and the values that are aimed at each.
+"""What the user chose to run, and the values that are aimed at each curve.
 
 A value can have a *scope*: the label of a curve, or the name of a stage. For each curve the
 narrowest scope wins: its label, then a stage of it, then no scope at all.
 """
 
-import dataclasses
-import itertools
 import math
 import os
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from jicd import registry
 from jicd.errors import JicdError, about, unknown
+from jicd.evaluation.metrics import USUAL
+from jicd.evaluation.plan.chains import Chains, Link
 from jicd.evaluation.plan.steps import KNOBS
 
 
 @dataclass(frozen=True)
 class Choices:
-    """The options of `jicd eval` that say what to run, as they were typed."""
+    """The options of `jicd eval` that say what to run, as they were typed.
+
+    From Python, `codec`, `anchor` and `metric` may hold objects too, and mappings from labels.
+    """
 
     codec: tuple[str, ...] = ()
     anchor: str | None = None
@@ -32,55 +34,29 @@ class Choices:
     noise_bpp: tuple[str, ...] = ()
     max_error: tuple[str, ...] = ()
     device: str = "cpu"
+    metric: tuple[str, ...] = USUAL
 
 
-def parse_chains(choices: Choices) -> tuple[dict[str, list[str]], str | None]:
-    """The stages of each curve, by its label, and the label of the anchor."""
-    chains: dict[str, list[str]] = {}
+def flags(value: Any) -> list[str]:
+    """As they would be typed. A lone value stands for a list of one.
 
-    def add(text: str) -> str:
-        label, stages = _chain(text)
-        if chains.setdefault(label, stages) != stages:
-            raise JicdError(f"the label '{label}' is given to two chains.")
-        return label
-
-    for text in choices.codec:
-        for part in text.split(","):
-            add(part)
-    if not chains:
-        raise JicdError("name at least one --codec.")
-    if choices.anchor is None or choices.anchor in chains:
-        return chains, choices.anchor
-    return chains, add(choices.anchor)
-
-
-def codecs_in(stages: Sequence[str]) -> list[str]:
-    return [name for name in stages if name in registry.entries("codec")]
-
-
-def _chain(text: str) -> tuple[str, list[str]]:
-    """`ffdnet+avif`, or `label=ffdnet+avif`."""
-    label, _, chain = (part.strip() for part in text.rpartition("="))
-    stages = [name.strip().lower() for name in chain.split("+")]
-    known = registry.entries("codec", "restorer")
-    for name in stages:
-        if name not in known:
-            raise unknown("codec or restorer", name, known)
-    if len(codecs_in(stages)) > 1:
-        raise JicdError(f"'{chain}' has more than one codec, and so no single rate.")
-    if label in known.keys() & registry.REGISTRY or not re.fullmatch(
-        r"([a-z][a-z0-9_-]{0,63})?", label
-    ):
-        raise JicdError(f"'{label}' cannot be a label. Use a new name of a-z, 0-9, _ and -.")
-    return label or "+".join(stages), stages
+    >>> flags({"avif": [1, 2.5]}), flags(4)
+    (['avif=1', 'avif=2.5'], ['4'])
+    """
+    if isinstance(value, Mapping):
+        return [f"{key}={item}" for key, items in value.items() for item in flags(items)]
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [text for item in value for text in flags(item)]
+    return [] if value is None else [str(value)]
 
 
 class Scoped:
     """Hands each curve its values, and notices those that none has taken. No scope is ""."""
 
-    def __init__(self, choices: Choices, chains: dict[str, list[str]], spare: Collection[str]):
-        self._scopes = {"": list(itertools.chain(*chains.values()))} | chains
-        self._scopes |= {stage: [stage] for stage in self._scopes[""]}
+    def __init__(self, choices: Choices, chains: Chains, spare: Collection[str]):
+        self._scopes = chains.scopes
+        self._scopes[""] = [link for links in chains.links.values() for link in links]
         self._spare = spare
         self._values: dict[tuple[str, str], list[str]] = {}
         self._untaken: dict[tuple[str, str], str] = {}
@@ -88,19 +64,26 @@ class Scoped:
         for option in ("checkpoint", *KNOBS):
             for text in getattr(choices, option):
                 bare = "=" not in text or (option == "checkpoint" and os.path.exists(text))
-                scope, value = ("", text) if bare else text.split("=", 1)
+                scope = "" if bare else self._scope_before("=", text) or text.partition("=")[0]
+                value = text if bare else text[len(scope) + 1 :]
                 self._add(option, scope, value, f"--{option.replace('_', '-')} {text}")
         for text in choices.set:
-            name, equals, value = (part.strip() for part in text.partition("="))
-            scope, _, key = name.replace(" ", "").rpartition(".")
+            scope = self._scope_before(".", text)
+            name, equals, value = (part.strip() for part in text[len(scope) :].partition("="))
+            rest, _, key = name.replace(" ", "").rpartition(".")
+            scope += rest
             if not (key and equals):
                 raise JicdError(f"cannot read --set '{text}'. Write it as [stage.]key=value.")
             if scope in self._scopes:
-                known = dict.fromkeys(k for stage in self._scopes[scope] for k in keys_of(stage))
+                known = dict.fromkeys(k for link in self._scopes[scope] for k in link.keys)
                 with about(f"--set {text}"):
                     if key.replace("-", "_") not in known:
                         raise unknown("setting", key, known)
             self._add(f"set {key.replace('-', '_')}", scope, value, f"--set {text}")
+
+    def _scope_before(self, mark: str, text: str) -> str:
+        """A label from Python may hold the mark itself."""
+        return max((s for s in self._scopes if text.startswith(s + mark)), key=len, default="")
 
     def _add(self, option: str, scope: str, value: str, typed: str) -> None:
         if scope in self._scopes:
@@ -110,26 +93,28 @@ class Scoped:
             with about(typed):
                 raise unknown("stage or label", scope, filter(None, self._scopes))
 
-    def _take(self, options: Sequence[str], label: str, stage: str) -> dict[str, list[str]]:
+    def _take(self, options: Sequence[str], *scopes: str) -> dict[str, list[str]]:
         """The values of those `options` that stand in the narrowest scope that has any."""
         narrowest = {}
-        for scope in ("", stage, label):
+        for scope in scopes:
             if given := [option for option in options if (option, scope) in self._values]:
                 narrowest = {option: self._values[option, scope] for option in given}
             for option in given:
                 self._untaken.pop((option, scope), None)
         return narrowest
 
-    def settings(self, label: str, stage: str) -> dict[str, str]:
-        taken = {key: self._take([f"set {key}"], label, stage) for key in keys_of(stage)}
+    def settings(self, label: str, link: Link) -> dict[str, str]:
+        taken = {key: self._take([f"set {key}"], "", link.name, label) for key in link.keys}
         return {key: values[f"set {key}"][-1] for key, values in taken.items() if values}
 
-    def numbers(self, knobs: Sequence[str], label: str, stage: str) -> dict[str, Sequence[float]]:
-        taken = self._take(knobs, label, stage)
+    def numbers(
+        self, knobs: Sequence[str], label: str, stage: str, aimed_only: bool = False
+    ) -> dict[str, Sequence[float]]:
+        taken = self._take(knobs, *[""] * (not aimed_only), stage, label)
         return {knob: _numbers(knob, texts) for knob, texts in taken.items()}
 
-    def checkpoints(self, label: str, stage: str) -> list[str]:
-        paths = self._take(["checkpoint"], label, stage).get("checkpoint", [])
+    def checkpoints(self, label: str, stage: str, by_label: bool = True) -> list[str]:
+        paths = self._take(["checkpoint"], "", stage, *[label] * by_label).get("checkpoint", [])
         if paths is self._values.get(("checkpoint", "")):
             if self._owner_of_checkpoint not in (None, stage):
                 raise JicdError(
@@ -139,14 +124,13 @@ class Scoped:
             self._owner_of_checkpoint = stage
         return [file for path in paths for file in _ladder(Path(os.path.expanduser(path)))]
 
-    def check_all_taken(self) -> None:
+    def check_all_taken(self) -> list[str]:
+        """Qualities for all curves do no harm where none has any, and so they give only a note."""
+        idle = self._untaken.pop(("quality", ""), None)
         for typed in self._untaken.values():
             raise JicdError(f"{typed}: no codec of this run has a use for it.")
-
-
-def keys_of(stage: str) -> list[str]:
-    """The keys of `--set` that a codec or a restorer has."""
-    return [field.name for field in dataclasses.fields(registry.stage_type(stage).Settings)]
+        note = "the qualities were not used: each codec here has a fixed rate, or its own scale."
+        return [note] if idle else []
 
 
 def _ladder(path: Path) -> list[str]:

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import ndimage
 
 from jicd.core.pixels import Pixels
+from jicd.evaluation.measurements import Measurements, Result
 from jicd.evaluation.plan.steps import Point
 from jicd.evaluation.report.page import Crop, Strip
-from jicd.evaluation.results import Result, Results
 from jicd.evaluation.run.runner import Job, Record, Runner, Window
 
 SIDE = 80
@@ -22,23 +22,23 @@ Rates = Mapping[Point, float]
 """The bpp of one picture at the points of one curve."""
 
 
-def strips(runner: Runner, results: Results, count: int) -> list[Strip]:
+def strips(runner: Runner, results: Measurements, count: int) -> list[Strip]:
     """For `count` pictures, spread evenly through the set."""
     names = results.pictures
     count = min(count, len(names))
     return [_strip(runner, results, names[i * len(names) // count]) for i in range(count)]
 
 
-def _strip(runner: Runner, results: Results, name: str) -> Strip:
+def _strip(runner: Runner, results: Measurements, name: str) -> Strip:
     sample = runner.load(name)
     window = _busiest(sample.clean)
     crops = [
         Crop(window.png(sample.clean, sample.layout), "clean"),
         Crop(window.png(sample.noisy, sample.layout), "noisy"),
     ]
-    rates = {r.series.name: _rates(r, name) for r in results.curves if r.series.has_rate}
-    target = _shared_rate(rates, results.plan.anchor) if rates else None
-    for series in results.plan.series:
+    rates = {r.name: _rates(r, name) for r in results.measured if r.has_rate}
+    target = _shared_rate(rates, results.anchor) if rates else None
+    for series in runner.plan.series:
         job = Job(series.name, series.points[0], name, window)
         if target is not None and series.has_rate:
             record = _matched(runner, job, rates[series.name], target)
@@ -61,13 +61,13 @@ def _busiest(clean: Pixels) -> Window:
 
 
 def _rates(result: Result, picture: str) -> Rates:
-    return {point: measures[picture]["bpp"] for point, measures in result.measures.items()}
+    return {each.point: each.pictures[picture]["bpp"] for each in result.points if each.point}
 
 
 def _knob(rates: Rates) -> str | None:
     """The one knob that sweeps these points, if it can be set between them."""
     swept = [k for k in next(iter(rates)).knobs if len({p.knobs[k] for p in rates}) > 1]
-    stepped = any(point.codec and point.codec.qualities for point in rates)
+    stepped = any(p.codec and (p.codec.qualities or p.codec.parcel) for p in rates)
     return swept[0] if len(swept) == 1 and swept != ["max_error"] and not stepped else None
 
 
@@ -79,7 +79,7 @@ def _shared_rate(curves: Mapping[str, Rates], anchor: str | None) -> float:
     swept = [rates for rates in curves.values() if len(rates) > 1] or list(curves.values())
     low = max(min(rates.values()) for rates in swept)
     high = min(max(rates.values()) for rates in swept)
-    usual = curves[anchor] if anchor and curves[anchor] in swept else swept[0]
+    usual = curves[anchor] if anchor and curves.get(anchor) in swept else swept[0]
     leader = next((rates for rates in swept if _knob(rates) is None), usual)
     return leader[_nearest(leader, low ** (2 / 3) * high ** (1 / 3))]
 

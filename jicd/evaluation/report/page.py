@@ -62,6 +62,11 @@ def render(title: str, blocks: Iterable[Block]) -> str:
     )
 
 
+def fragment(blocks: Iterable[Block]) -> str:
+    """For a notebook, which has a style of its own."""
+    return "\n".join(map(_block, blocks))
+
+
 def _block(block: Block) -> str:
     match block:
         case Heading():

@@ -1,4 +1,4 @@
-"""A table of results, for a spreadsheet or a terminal."""
+"""A table of results, for a spreadsheet, a terminal or LaTeX."""
 
 import csv
 import io
@@ -7,6 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_LATEX = {c: f"\\{c}" for c in "#$%&_{}"} | {"\\": r"\textbackslash{}", "–": "--"}
+_LATEX |= {"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
+_LATEX |= {"<": "$<$", ">": "$>$", "[": "{[}", "*": "{*}", "σ": r"$\sigma$", "λ": r"$\lambda$"}
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Table:
     def csv(self) -> str:
         """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
         stream = io.StringIO()
-        csv.writer(stream).writerows(map(_for_csv, row) for row in (self.header, *self.rows))
+        csv.writer(stream).writerows(map(for_csv, row) for row in (self.header, *self.rows))
         return stream.getvalue()
 
     def text(self) -> str:
@@ -61,13 +64,27 @@ class Table:
 
         return "\n".join([printable(self.title), "", *map(line, rows)])
 
+    def latex(self) -> str:
+        """A `tabular` with the rules of `booktabs`, under its title as a comment."""
+        header, *rows = (" & ".join(map(_for_latex, r)) + r" \\" for r in (self.header, *self.rows))
+        columns = "".join("r" if right else "l" for right in self.numeric)
+        opening = [f"% {printable(self.title)}", rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
+        return "\n".join([*opening, header, r"\midrule", *rows, r"\bottomrule", "\\end{tabular}\n"])
+
 
 def printable(text: str) -> str:
     """With escapes for control characters, and for the bytes of a file name that are not UTF-8."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def _for_csv(cell: Cell) -> str:
+def _for_latex(cell: Cell) -> str:
+    text = printable(str(cell)).translate(str.maketrans(_LATEX))
+    if isinstance(cell, Number) and not cell.missing:
+        return text.replace("-", "$-$").replace("inf", r"$\infty$")
+    return text
+
+
+def for_csv(cell: Cell) -> str:
     if isinstance(cell, Number):
         return "" if cell.missing else str(cell.value)
     return "'" * cell.lstrip(" ").startswith(_FORMULA_STARTS) + printable(cell)

@@ -3,6 +3,9 @@
 import hashlib
 import io
 import json
+import shutil
+import tempfile
+import weakref
 import zipfile
 import zlib
 from pathlib import Path
@@ -25,6 +28,13 @@ class Cache:
 
     def __init__(self, folder: Path):
         self.folder = folder
+
+    @classmethod
+    def temporary(cls) -> "Cache":
+        """One that is deleted when nothing refers to it any more."""
+        cache = cls(Path(tempfile.mkdtemp(prefix="jicd-")))
+        weakref.finalize(cache, shutil.rmtree, cache.folder, ignore_errors=True)
+        return cache
 
     def record(self, key: str) -> dict[str, Any] | None:
         try:

@@ -14,13 +14,11 @@ from jicd.core.codec import Codec, Degradation
 from jicd.core.pixels import Pixels
 from jicd.errors import JicdError
 from jicd.evaluation import metrics
+from jicd.evaluation.metrics import Measures
+from jicd.evaluation.outside.scorers import Scorer
 from jicd.evaluation.plan.steps import Point, Step
-from jicd.evaluation.plan.versions import version_of
 from jicd.evaluation.run.coders import FileCoder, JicdFileCoder
 from jicd.evaluation.run.samples import Sample
-
-Measures = dict[str, float]
-"""By the names of CompressAI's results. NaN stands for a measure that does not apply."""
 
 _REHEARSAL_SIDE = 32
 _ONE_AT_A_TIME = threading.Lock()
@@ -44,7 +42,7 @@ def measure(point: Point, sample: Sample, prepared: Prepared, task: str) -> tupl
     point = replace(point, before=())
     with _single_threaded(point, sample):
         measures, picture = _code(point, sample, prepared)
-        reference, peak = sample.clean if task == "denoised" else sample.noisy, sample.layout.peak
+        reference, peak = sample.reference(task), sample.layout.peak
         similarity = metrics.similarity(reference, picture, peak)
     return measures | {
         "psnr-rgb": metrics.psnr(reference, picture, peak),
@@ -53,6 +51,17 @@ def measure(point: Point, sample: Sample, prepared: Prepared, task: str) -> tupl
         "ms-ssim-rgb": similarity.ms_ssim,
         "max-error": metrics.max_error(reference, picture),
     }, picture
+
+
+def score(scorers: tuple[Scorer, ...], picture: Pixels, sample: Sample, task: str) -> Measures:
+    with _single_threaded(Point(()), sample):
+        given = picture, sample.reference(task), sample.layout.peak
+        return {scorer.key: scorer(*given) for scorer in scorers}
+
+
+def altered(steps: tuple[Step, ...]) -> list[Step]:
+    """Those of the user's objects that are not, in this process, what the run was planned with."""
+    return [step for step in steps if step.parcel and _load(step).is_altered]
 
 
 def rehearse(point: Point, sample: Sample) -> None:
@@ -72,16 +81,25 @@ def _single_threaded(point: Point, sample: Sample) -> Iterator[None]:
         loaded = [_load(step) for step in point.steps]
         case = point.steps, point.keep, replace(sample.layout, height=0, width=0)
         if not all(case in each.rehearsed for each in loaded):
-            corner = sample.corner(_REHEARSAL_SIDE)
-            quality = None if point.quality is None and point.bpp is None else 1
-            prepared = _restore(point.before, corner.noisy, corner, corner.degradation)
-            _code(replace(point, quality=quality, bpp=None, noise_bpp=None), corner, prepared)
+            try:
+                _try_out(point, sample.corner(_REHEARSAL_SIDE))
+            except JicdError:
+                if not any(step.parcel for step in point.steps):
+                    raise
+                _try_out(point, sample)  # The user's code need not take so small a picture.
             for each in loaded:
                 each.rehearsed.add(case)
         with contextlib.ExitStack() as stack:
             stack.callback(torch.set_num_threads, torch.get_num_threads())
             torch.set_num_threads(1)
             yield
+
+
+def _try_out(point: Point, sample: Sample) -> None:
+    if point.codec and not point.codec.parcel:
+        quality = None if point.quality is None and point.bpp is None else 1
+        point = replace(point, quality=quality, bpp=None, noise_bpp=None)
+    _code(point, sample, _restore(point.before, sample.noisy, sample, sample.degradation))
 
 
 class _Loaded:
@@ -92,8 +110,11 @@ class _Loaded:
         stage: Any = step.open()
         self.stage = stage
         if isinstance(stage, Codec):
-            self.files = (JicdFileCoder if step.entry.makes_jicd_file else FileCoder)(step, stage)
-        if (found := version_of(stage, step.entry)) != step.version:
+            self.files = (JicdFileCoder if step.makes_jicd_file else FileCoder)(step, stage)
+        if step.parcel:
+            is_copy = step.is_known and step.parcel.has_travelled
+            self.is_altered = is_copy and step.current_version(stage) != step.version
+        elif (found := step.current_version(stage)) != step.version:
             raise JicdError(
                 f"{step.name} changed during the run, or differs on a worker: "
                 f"'{step.version}' became '{found}'."
@@ -101,6 +122,7 @@ class _Loaded:
 
 
 _load = functools.lru_cache(maxsize=6)(_Loaded)
+unload = _load.cache_clear
 
 
 def _restore(

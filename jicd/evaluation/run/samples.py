@@ -1,20 +1,25 @@
 """The test pictures, and the noise that every codec sees on them."""
 
 import fnmatch
+import functools
 import hashlib
 import os
-import unicodedata
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from jicd.core import plugins
 from jicd.core.codec import Degradation, Layout
-from jicd.core.pixels import Pixels, as_planes, depth_of, split_alpha
-from jicd.errors import JicdError
+from jicd.core.pixels import Pixels, as_planes, split_alpha
+from jicd.errors import JicdError, about
 from jicd.images import find_pictures, read_image
 from jicd.noise import Noise, parse_noise
-from jicd.noise.instrument import Instrument, full_scale, working_depth
+from jicd.noise.instrument import Instrument, full_scale
+from jicd.noise.outside import OutsideFunction, OutsideModel
+from jicd.noise.pictures import check_picture, check_seed_and_depth, depth_for, generator
 
 PAIRED = "paired"
 
@@ -41,6 +46,9 @@ class Sample:
         digest.update(self.noisy.tobytes())
         return digest.hexdigest()
 
+    def reference(self, task: str) -> Pixels:
+        return self.clean if task == "denoised" else self.noisy
+
     def corner(self, side: int) -> "Sample":
         clean, noisy = (
             np.concatenate([frame[:side, :side] for frame in np.split(pixels, self.layout.frames)])
@@ -53,8 +61,8 @@ class Sample:
 @dataclass(frozen=True)
 class Dataset:
     folder: Path
-    noise: str
-    """A noise spec, or `paired` for a folder that holds `noisy/` and `clean/`."""
+    noise: str | Callable[..., Pixels]
+    """A noise spec or a function, or `paired` for a folder that holds `noisy/` and `clean/`."""
     seed: int = 0
     only: str | None = None
     """A pattern such as `kodim0?.png`, which the pictures' names must match."""
@@ -62,92 +70,123 @@ class Dataset:
     """The bits of 16-bit samples that are in use. By default, as many as each picture needs."""
 
     def __post_init__(self) -> None:
-        if self.seed < 0:
-            raise JicdError(f"the seed must be 0 or more, not {self.seed}.")
-        if self.depth is not None and not 8 <= self.depth <= 16:
-            raise JicdError(f"the depth must be from 8 to 16 bits, not {self.depth}.")
-        if not self.paired:
-            parse_noise(self.noise)
+        check_seed_and_depth(self.seed, self.depth)
+        _ = self.model
 
     def __str__(self) -> str:
-        return f"{self.name}, noise {self.noise}"
+        return f"{self.name}, noise {self.noise_name}"
 
     @property
     def name(self) -> str:
         return os.path.basename(os.path.abspath(self.folder))
 
     @property
-    def paired(self) -> bool:
-        return self.noise.strip().lower() == PAIRED
+    def noise_name(self) -> str:
+        return self.noise if isinstance(self.noise, str) else plugins.name_of(self.noise)
+
+    @functools.cached_property
+    def model(self) -> Noise | None:
+        """None for pairs."""
+        is_paired = isinstance(self.noise, str) and self.noise.strip().lower() == PAIRED
+        return None if is_paired else parse_noise(self.noise)
 
     @property
     def instrument(self) -> Instrument | None:
-        noise = None if self.paired else parse_noise(self.noise)
-        return noise if isinstance(noise, Instrument) else None
+        return self.model if isinstance(self.model, Instrument) else None
 
-    def names(self, skip: Path | None = None) -> list[str]:
-        """Of its pictures, as paths from its folder, without those under the folder `skip`."""
-        names = self._paired_names() if self.paired else _names_in(self.folder)
-        if skip is not None and skip.resolve() == self.folder.resolve():
-            raise JicdError(f"{skip}: plots written here would become test pictures. Name another.")
-        if skip is not None and self.folder.resolve() in skip.resolve().parents:
-            names = [n for n in names if skip.resolve() not in (self.folder.resolve() / n).parents]
+    def names(self, *skipped: Path | None) -> list[str]:
+        """Of its pictures, as paths from its folder, without those in the folders `skipped`."""
+        names = self._names_in("") if self.model else self._paired_names()
+        for skip in filter(None, skipped):
+            names = self._without(names, skip)
         chosen = [name for name in names if fnmatch.fnmatchcase(name, self.only or "*")]
         if not chosen:
             raise JicdError(f"{self.folder}: no picture's name matches '{self.only or '*'}'.")
         return chosen
 
+    def _without(self, names: list[str], skip: Path) -> list[str]:
+        root = self.folder.resolve()
+        if skip.resolve() == root:
+            raise JicdError(f"{skip}: files written here would become test pictures. Name another.")
+        if root not in skip.resolve().parents:
+            return names
+        return [name for name in names if skip.resolve() not in (root / name).parents]
+
     def _paired_names(self) -> list[str]:
-        if not all((self.folder / side).is_dir() for side in ("noisy", "clean")):
+        if not all(map(self._has, ("noisy", "clean"))):
             raise JicdError(
                 f"{self.folder}: paired noise needs the folders noisy/ and clean/ in it."
             )
-        noisy, clean = _names_in(self.folder / "noisy"), _names_in(self.folder / "clean")
+        noisy, clean = self._names_in("noisy"), self._names_in("clean")
         for name in sorted(set(noisy) ^ set(clean)):
             has, lacks = ("noisy", "clean") if name in noisy else ("clean", "noisy")
             raise JicdError(f"{self.folder / has / name}: {lacks}/ has no picture of this name.")
         return noisy
 
+    def _has(self, side: str) -> bool:
+        return (self.folder / side).is_dir()
+
+    def _names_in(self, side: str) -> list[str]:
+        folder = self.folder / side
+        return sorted(path.relative_to(folder).as_posix() for path in find_pictures(folder))
+
+    def _read(self, side: str, name: str) -> Any:
+        return read_image(self.folder / side / name)
+
+    def _colour(self, side: str, name: str) -> Pixels:
+        with about(self.folder / side / name):
+            pixels = check_picture(self._read(side, name))
+        return np.ascontiguousarray(split_alpha(as_planes(pixels))[0])
+
     def load(self, name: str) -> Sample:
-        path = self.folder / "clean" / name if self.paired else self.folder / name
-        clean, noise = _colour(path), None
-        if self.paired:
-            noisy = _colour(self.folder / "noisy" / name)
+        noise, side = self.model, "" if self.model else "clean"
+        clean = self._colour(side, name)
+        noisy = clean if noise else self._colour("noisy", name)
+        with about(self.folder / side / name):
             if (noisy.shape, noisy.dtype) != (clean.shape, clean.dtype):
                 kinds = (f"{'×'.join(map(str, p.shape))} {p.dtype}" for p in (clean, noisy))
-                raise JicdError(f"{path}: it and its noisy picture differ: {' and '.join(kinds)}.")
-            layout = self._layout(path, np.maximum(clean, noisy))
-        else:
-            layout, noise = self._layout(path, clean), parse_noise(self.noise)
-            noisy = noise(clean, self._generator(name), layout.peak)
-            if isinstance(noise, Instrument):
-                clean = noise.reference(clean, layout.peak)
+                raise JicdError(f"it and its noisy picture differ: {' and '.join(kinds)}.")
+            depth = depth_for(np.maximum(clean, noisy), noise, self.depth)
+            layout = Layout(clean.shape[0], clean.shape[1], clean.shape[2], depth, clean.dtype.name)
+            if noise:
+                noisy = noise(clean, generator(self.seed, name), layout.peak)
+        if isinstance(noise, Instrument):
+            clean = noise.reference(clean, layout.peak)
         sigma = _sigma(noise, clean, noisy, layout)
-        return Sample(name, clean, noisy, Degradation(layout, sigma, noise))
-
-    def _layout(self, path: Path, colour: Pixels) -> Layout:
-        depth = needed = depth_of(colour)
-        if self.depth is not None and colour.dtype != np.uint8:
-            depth = self.depth
-        elif self.instrument:
-            depth = working_depth(depth, colour.dtype)
-        if needed > depth:
-            raise JicdError(f"{path}: its samples need {needed} bits, but the depth is {depth}.")
-        height, width, channels = colour.shape
-        return Layout(height, width, channels, depth, colour.dtype.name)
-
-    def _generator(self, name: str) -> np.random.Generator:
-        """From the seed and the name alone, however the system composes its accents."""
-        text = unicodedata.normalize("NFC", name).encode(errors="surrogateescape")
-        return np.random.default_rng([self.seed, int.from_bytes(hashlib.sha256(text).digest())])
+        is_ours = not isinstance(noise, OutsideFunction | OutsideModel)  # Samples go to workers.
+        return Sample(name, clean, noisy, Degradation(layout, sigma, noise if is_ours else None))
 
 
-def _names_in(folder: Path) -> list[str]:
-    return sorted(path.relative_to(folder).as_posix() for path in find_pictures(folder))
+@dataclass(frozen=True)
+class Arrays(Dataset):
+    """Pictures that are in memory. Its `folder` is only what messages call them."""
+
+    pictures: Mapping[Any, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    def _without(self, names: list[str], skip: Path) -> list[str]:
+        return names
+
+    def _has(self, side: str) -> bool:
+        return isinstance(self.pictures.get(side), Mapping)
+
+    def _keys(self, side: str) -> dict[str, Any]:
+        return {str(key): key for key in (self.pictures[side] if side else self.pictures)}
+
+    def _names_in(self, side: str) -> list[str]:
+        return list(self._keys(side))
+
+    def _read(self, side: str, name: str) -> Any:
+        picture = (self.pictures[side] if side else self.pictures)[self._keys(side)[name]]
+        return read_image(picture) if isinstance(picture, str | os.PathLike) else picture
 
 
-def _colour(path: Path) -> Pixels:
-    return np.ascontiguousarray(split_alpha(as_planes(read_image(path)))[0])
+def dataset_of(data: Any, noise: Any, seed: int, only: str | None, depth: int | None) -> Dataset:
+    if isinstance(data, str | os.PathLike):
+        return Dataset(Path(os.path.expanduser(data)), noise, seed, only, depth)
+    if not (isinstance(data, Mapping) and data):
+        given = "an empty one" if isinstance(data, Mapping) else type(data).__name__
+        raise JicdError(f"the data must be a folder, or a mapping of names to arrays, not {given}.")
+    return Arrays(Path("pictures"), noise, seed, only, depth, data)
 
 
 def _sigma(noise: Noise | None, clean: Pixels, noisy: Pixels, layout: Layout) -> float:

@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import joblib
+from joblib.externals import loky
 
 from jicd.core.progress import track
 from jicd.errors import JicdError
@@ -23,17 +24,26 @@ _cluster: ContextVar[Any] = ContextVar("cluster", default=None)
 @contextlib.contextmanager
 def workers(jobs: int = 1, dask: str | None = None) -> Iterator[None]:
     """Inside this, `spread` uses `jobs` processes (-1 for one on each core), or a cluster."""
-    if jobs < 1 and jobs != -1:
+    if not isinstance(jobs, int) or (jobs < 1 and jobs != -1):
         raise JicdError(f"--jobs must be 1 or more, or -1 for all cores, not {jobs}.")
     if dask is None:
         with joblib.parallel_config("loky", n_jobs=jobs, inner_max_num_threads=1, max_nbytes=None):
-            yield
+            try:
+                yield
+            finally:
+                if jobs != 1:  # Or else the next run would meet the modules that they imported.
+                    loky.get_reusable_executor(reuse=True).shutdown(kill_workers=True)
     elif jobs != 1:
         raise JicdError("give --jobs or --dask, not both.")
     else:
         with _connect(dask) as client, contextlib.ExitStack() as stack:
             stack.callback(_cluster.reset, _cluster.set(client))
             yield
+
+
+def are_elsewhere() -> bool:
+    """Whether work is sent to other processes."""
+    return _cluster.get() is not None or joblib.effective_n_jobs(None) != 1
 
 
 def _connect(address: str) -> Any:

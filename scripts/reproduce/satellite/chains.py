@@ -34,7 +34,7 @@ def evaluate(
         for name, scene in scenes(data).items():
             write_picture(Path(folder, f"{name}.tif"), Picture(scene))
         results = Runner(Dataset(Path(folder), f"satellite:{op}"), plan, Cache(Path(cache))).run()
-    return {result.series.name: result.curve() for result in results.curves}
+    return {result.name: result.curve() for result in results.curves}
 
 
 def gains(curve: Curve, over: Curve) -> list[Number]:

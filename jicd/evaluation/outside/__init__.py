@@ -1,0 +1,1 @@
+"""Codecs, restorers, metrics and programs that are not jicd's own."""
