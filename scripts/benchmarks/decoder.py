@@ -91,7 +91,10 @@ def speed(chosen: argparse.Namespace, folder: Path) -> None:
 
     np.save(path := folder / "noisy.npy", noisy := photograph())
     tasks = {}
-    for name, tree, weights in (("release", chosen.release, None), ("now", HERE, chosen.checkpoint)):
+    for name, tree, weights in (
+        ("release", chosen.release, None),
+        ("now", HERE, chosen.checkpoint),
+    ):
         worker = Worker(tree)
         if weights:  # As for a shipped model, only the first call reads it.
             worker.task(
@@ -146,7 +149,10 @@ def kernels(chosen: argparse.Namespace, _: Path) -> None:
 
     data = jicd.encode(photograph(1024, 1024), checkpoint=chosen.checkpoint)
     rng = np.random.default_rng(0)
-    x, product = rng.random((4608, 256), np.float32), layers.Pointwise((rng.random((768, 256)), None))
+    x, product = (
+        rng.random((4608, 256), np.float32),
+        layers.Pointwise((rng.random((768, 256)), None)),
+    )
     out, rates = product(x), []
     with (
         patch.object(kernels, "pointwise", counted(kernels.pointwise, of_pointwise)),
@@ -189,7 +195,9 @@ def start_up(chosen: argparse.Namespace, folder: Path) -> None:
     path.write_bytes(jicd.encode(photograph(256, 256), checkpoint=chosen.checkpoint))
     tasks = {
         "import torch": process("-c", "import torch"),
-        "jicd decode": process("-m", "jicd", "decode", path, "-o", folder / "a.png", "-f", *weights),
+        "jicd decode": process(
+            "-m", "jicd", "decode", path, "-o", folder / "a.png", "-f", *weights
+        ),
     }
     torch, ours = best(tasks, 2 * chosen.rounds).values()
     print(f"jicd decode of 256×256 takes {ours / torch:.2f} of import torch")

@@ -1,9 +1,11 @@
 """The 16-bit decoders, against the PyTorch networks that define what they should compute."""
 
 import json
+import os
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,9 +16,12 @@ from jicd import JicdError, zoo
 from jicd.compact import accelerated, base_decoder, noise_decoder
 from jicd.compact.codec import CompactCodec
 from jicd.compact.int16 import base as int16_base
+from jicd.core import container
 from jicd.core.checkpoint import read_checkpoint
-from jicd.core.codec import Layout, Target
+from jicd.core.codec import Coded, Layout, Target
 from jicd.core.region import Region
+
+GOLDEN = Path(__file__).parents[1] / "golden" / "int16"
 
 
 @pytest.fixture(scope="module")
@@ -170,3 +175,65 @@ def test_no_layer_needs_pytorch_to_decode(grown, noisy, tmp_path):
     command = [sys.executable, "-c", DECODE, weights, tmp_path / "noisy", tmp_path / "exact"]
     assert subprocess.check_output(command, text=True).splitlines()[-1] == "[]"
     assert np.array_equal(jicd.read_image(tmp_path / "exact.png"), noisy[:24, :40])
+
+
+DECODE_GOLDEN = """
+import hashlib, json, pathlib, sys, jicd
+from jicd.entropy.int16 import kernels, layers
+layers._WORK_OF_A_THREAD = 1
+exec(sys.argv[2])
+folder, found = pathlib.Path(sys.argv[1]), {}
+for path in folder.glob("*.jicd"):
+    weights = folder / "small.safetensors"
+    data = path.read_bytes()
+    both = [jicd.decode(data, layer, checkpoint=weights) for layer in ("denoised", None)]
+    found[path.name] = [hashlib.sha256(pixels.tobytes()).hexdigest() for pixels in both]
+print(json.dumps(found))
+"""
+# The last two emit the loops of other processors, and LLVM fits their vectors to this one.
+MACHINES = {
+    "this one": ({"NUMBA_NUM_THREADS": "1"}, ""),
+    "two threads": ({"NUMBA_NUM_THREADS": "2"}, ""),
+    "generic": ({"NUMBA_CPU_NAME": "generic"}, ""),
+    "AVX2": ({"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}, ""),
+    "as AVX-512": ({}, "kernels._LANES, kernels._ROWS = 16, 12"),
+    "as ARM": ({}, "kernels._LANES, kernels._ROWS, kernels._IS_X86 = 4, 3, False"),
+}
+
+
+@pytest.mark.parametrize("machine", MACHINES)
+def test_golden_and_forged_files_decode_to_their_pixels_on_any_machine(machine):
+    variables, change = MACHINES[machine]
+    if machine == "AVX2" and not accelerated.IS_FAST:
+        pytest.skip("this processor lacks AVX2")
+    if change:
+        change += "; kernels.spatial._cache = kernels.pointwise._cache = caching.NullCache()"
+    command = [
+        sys.executable,
+        "-c",
+        DECODE_GOLDEN,
+        GOLDEN,
+        f"from numba.core import caching; {change}",
+    ]
+    found = subprocess.check_output(command, env=os.environ | variables)
+    expected = json.loads((GOLDEN / "pixels.json").read_text())
+    assert len(expected) >= 5
+    assert json.loads(found) == expected
+
+
+def test_any_payload_gives_pixels_or_an_error():
+    codec = CompactCodec(checkpoint=read_checkpoint(GOLDEN / "small.safetensors"))
+    file, rng = container.unpack((GOLDEN / "colour.jicd").read_bytes()), np.random.default_rng(0)
+    payloads, layout, refused = [file.layer("denoised"), file.layer("noisy")], Layout(85, 100, 3), 0
+    for attempt in range(60):
+        damaged = [bytearray(each) for each in payloads]
+        victim = damaged[attempt % 2]
+        start = int(len(victim) * rng.random() ** 4)
+        victim[start : start + 20] = rng.choice([0, 255, rng.integers(256)], 20).tolist()
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                pixels = codec.decode_noise(Coded(bytes(damaged[0]), 4), bytes(damaged[1]), layout)
+            assert pixels.shape == layout.shape
+        except JicdError:
+            refused += 1
+    assert refused > 50
