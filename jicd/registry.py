@@ -42,6 +42,10 @@ class Entry:
         return self.number is not None
 
     @property
+    def is_learned(self) -> bool:
+        return self.takes_checkpoint or bool(self.shipped)
+
+    @property
     def takes_checkpoint(self) -> bool:
         return self.network is not None
 

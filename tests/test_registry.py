@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 import jicd
-from jicd import JicdError, api, registry, zoo
+from jicd import JicdError, registry, zoo
+from jicd.coding import opening
 from jicd.core import container
 from jicd.core.codec import Codec, Restorer
 
@@ -23,10 +24,10 @@ def ship(monkeypatch, tmp_path):
     def choose(*shipped):
         entry = replace(registry.REGISTRY["compact"], shipped=shipped)
         monkeypatch.setitem(registry.REGISTRY, "compact", entry)
-        api._open_default.cache_clear()
+        opening.open_default.cache_clear()
 
     yield choose
-    api._open_default.cache_clear()
+    opening.open_default.cache_clear()
 
 
 def test_files_of_two_shipped_models_decode_whichever_is_the_default(ship, noisy):

@@ -1,16 +1,18 @@
 """`encode`, `decode` and `strip`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
 from jicd.cli.batch import Job, find_coded, plan, print_notes
 from jicd.cli.options import Checkpoint, Device, Force, Settings, parse_settings
 from jicd.core import container
-from jicd.core.output import write_bytes
 from jicd.errors import JicdError, unknown
 from jicd.registry import file_codecs
+
+if TYPE_CHECKING:
+    from jicd.coding.files import Written
 
 commands = Typer()
 
@@ -49,32 +51,43 @@ def encode(
         float | None, Option(help="Bits per pixel of the noisy layer; 2 by default.")
     ] = None,
     max_error: Annotated[
-        int | None, Option(help="How far a sample of the exact layer may be off; 0 by default.")
+        str | None,
+        Option(
+            metavar="N|Nsigma",
+            help="How far the exact layer may be off: 0 by default, or such as 0.5sigma.",
+        ),
+    ] = None,
+    value_range: Annotated[
+        str | None,
+        Option("--range", metavar="LOW,HIGH", help="The values that matter in a deep picture."),
+    ] = None,
+    nodata: Annotated[
+        float | None, Option(help="The value of samples that hold no data; by default the file's.")
     ] = None,
     checkpoint: Checkpoint = None,
     settings: Settings = None,
     strip_metadata: Annotated[
-        bool, Option("--strip-metadata", help="Drop EXIF and the colour profile.")
+        bool, Option("--strip-metadata", help="Drop EXIF, XMP, the profile and other metadata.")
     ] = False,
     device: Device = "cpu",
     force: Force = False,
 ) -> None:
     """Compress pictures to .jicd files."""
     from jicd import api, images
+    from jicd.coding import files
 
-    request = api.Request(quality, bpp, keep, noise_bpp, max_error)
+    request = api.Request(
+        quality, bpp, keep, noise_bpp, max_error, _parse_range(value_range), nodata
+    )
     batch = plan(inputs, output, ".jicd", images.find_pictures, force)
     encoder = api.Encoder(codec, api.options_of(checkpoint, device, parse_settings(settings)))
     if batch.many:
         encoder.check(request)
 
     def work(job: Job) -> str:
-        picture = images.read_picture(job.source)
-        metadata = images.Metadata(picture.metadata.exif, picture.metadata.icc)
-        chunks = (metadata.stripped() if strip_metadata else metadata).to_chunks()
-        data = encoder.encode(picture.pixels, request, chunks)
-        write_bytes(job.target, data, force)
-        return _written(job.target, data)
+        written = files.encode_file(encoder, job.source, job.target, request, strip_metadata, force)
+        print_notes(job.source, written.notes)
+        return _line(job.target, written)
 
     batch.run(work, "encoded")
 
@@ -94,9 +107,11 @@ def decode(
 ) -> None:
     """Decode .jicd files to pictures. OUT's extension picks the format."""
     from jicd import api, images
+    from jicd.coding import files
+    from jicd.coding.decoder import check_layer
     from jicd.images.formats import OUTPUTS, output_format
 
-    api.check_layer(layer)
+    check_layer(layer)
     suffix = "." + (extension or "png").lstrip(".")
     if suffix.lower() not in OUTPUTS:
         raise unknown("picture format", suffix, OUTPUTS)
@@ -107,18 +122,7 @@ def decode(
     decoder = api.Decoder(api.options_of(checkpoint, device))
 
     def work(job: Job) -> None:
-        file = container.unpack(container.read_file(job.source))
-        if (layer or file.layers[-1]) == "exact" and not images.is_lossless(job.target):
-            raise JicdError(
-                f"{job.target.suffix} would lose what its 'exact' layer keeps. "
-                "Write a PNG or a TIFF, or ask for --layer noisy or denoised."
-            )
-        header = file.header
-        bits = 8 if header.dtype == "uint8" else max(header.depth, 9)
-        images.check_format(job.target, bits, max(header.channels, 1))
-        pixels = decoder.decode(file, layer)
-        picture = images.Picture(pixels, images.Metadata.from_chunks(file.small_chunks))
-        print_notes(job.target, images.write_picture(job.target, picture, force))
+        print_notes(job.target, files.decode_file(decoder, job.source, job.target, layer, force))
 
     batch.run(work, "decoded")
 
@@ -126,15 +130,23 @@ def decode(
 @commands.command()
 def strip(inputs: CodedFiles, output: Outputs, force: Force = False) -> None:
     """Drop the second layer, without decoding anything."""
+    from jicd.coding import files
 
     def work(job: Job) -> str:
-        data = container.pack(container.unpack(container.read_file(job.source)).stripped())
-        write_bytes(job.target, data, force)
-        return _written(job.target, data)
+        return _line(job.target, files.strip_file(job.source, job.target, force))
 
     plan(inputs, output, ".jicd", find_coded, force).run(work, "stripped", in_place=True)
 
 
-def _written(path: Path, data: bytes) -> str:
-    bpp = 8 * len(data) / container.unpack(data).header.pixels
-    return f"{path}: {len(data):,} bytes, {bpp:.3f} bpp"
+def _line(path: Path, written: "Written") -> str:
+    return f"{path}: {written.size:,} bytes, {written.bpp:.3f} bpp"
+
+
+def _parse_range(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        low, high = map(float, text.replace("−", "-").split(","))
+    except ValueError:
+        raise JicdError(f"cannot read --range '{text}'. Write it as LOW,HIGH.") from None
+    return low, high

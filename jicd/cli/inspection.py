@@ -12,8 +12,9 @@ from jicd.cli.coding import CodedFiles
 from jicd.cli.options import Checkpoint, Device, Json
 from jicd.core import container
 from jicd.core.container import BURST_NUMBER
+from jicd.core.files import open_seekable
+from jicd.core.spans import Span
 from jicd.errors import JicdError, about, memory_to
-from jicd.registry import codec_name
 
 commands = Typer()
 
@@ -25,55 +26,14 @@ def info(
     path: Annotated[Path, Argument(metavar="IN", help="A .jicd file.")], as_json: Json = False
 ) -> None:
     """Show a file's header, and the size of each layer."""
-    with about(path):
-        data = container.read_file(path)
-        file = container.unpack(data)
-        facts = _facts(file, data)
+    from jicd.coding.facts import facts_of
+
+    with about(path), open_seekable(path, container.check_start) as stream:
+        file = container.unpack(data := Span.of(stream))
+        facts = facts_of(file, len(data))
         print(json.dumps(facts, indent=2) if as_json else _table(facts))
         for name in file.damage:
             file.layer(name)
-
-
-def _facts(file: container.Container, data: bytes) -> dict[str, Any]:
-    header = file.header
-
-    def size(count: int) -> dict[str, float]:
-        return {"bytes": count, "bpp": 8 * count / header.pixels}
-
-    sizes = {name: size(container.chunk_bytes(len(part))) for name, part in file.chunks.items()}
-    if file.padding:
-        sizes["padding"] = size(file.padding)
-    details: dict[str, Any] = {}
-    if "exif" in file.chunks:
-        from jicd.images.exif import has_location
-
-        details["location"] = has_location(file.small_chunks["exif"])
-    if "exact" in file.chunks:
-        from jicd.layers import exact
-
-        details |= vars(exact.summary(file.layer("exact")))
-    if header.codec == BURST_NUMBER:
-        from jicd.baselines import coset
-
-        details |= coset.describe(data)
-    return {
-        "version": data[len(container.MAGIC)],
-        "codec": codec_name(header.codec),
-        "model": header.model.name or None,
-        "fingerprint": header.model.fingerprint.hex() if header.model.name else None,
-        "width": header.width,
-        "height": header.height,
-        "frames": header.frames,
-        "channels": max(header.channels, 1),
-        "dtype": header.dtype,
-        "depth": header.depth,
-        "quality": header.quality or None,
-        **size(len(data)),
-        "layers": {name: sizes[name] for name in sizes if name in container.LAYERS},
-        "chunks": {name: sizes[name] for name in sizes if name not in container.LAYERS},
-        "damaged": list(file.damage),
-        "details": details,
-    }
 
 
 def _table(facts: dict[str, Any]) -> str:
@@ -81,6 +41,10 @@ def _table(facts: dict[str, Any]) -> str:
         return f"{entry['bytes']:>12,} bytes {entry['bpp']:8.3f} bpp"
 
     frames = f"{facts['frames']} frames of " if facts["frames"] > 1 else ""
+    if facts["axes"] not in ("YX", "YXS") or (frames and facts["axes"] == "YXS"):
+        frames = (
+            f"{facts['frames']} planes ({facts['axes']} {'×'.join(map(str, facts['shape']))}) of "
+        )
     rows = {
         "picture": f"{frames}{facts['width']}×{facts['height']}, {_CHANNELS[facts['channels']]}, "
         f"{facts['depth']} bits in {facts['dtype']}",
@@ -88,7 +52,7 @@ def _table(facts: dict[str, Any]) -> str:
         "model": facts["model"] and f"{facts['model']} ({facts['fingerprint']})",
         "quality": facts["quality"],
         **{name.replace("_", " "): value for name, value in facts["details"].items()},
-        "location": "its EXIF says where it was taken"
+        "location": "its metadata says where it was taken"
         if facts["details"].get("location")
         else None,
         **{name: size(entry) for name, entry in (facts["chunks"] | facts["layers"]).items()},
@@ -111,21 +75,21 @@ def verify(
     decoder = api.Decoder(api.options_of(checkpoint, device))
     verdicts: list[dict[str, Any]] = []
 
-    def decode_all(data: bytes) -> list[str]:
-        file = container.unpack(data)
+    def decode_all(file: container.Container) -> list[str]:
         if file.header.codec == BURST_NUMBER:
             from jicd.baselines import coset
 
-            coset.decode(data)
+            coset.decode(container.pack(file))
         else:
             for layer in reversed(file.layers):
-                decoder.decode(file, layer)
+                for _ in decoder.stack(file, layer).planes():
+                    pass
         return file.layers
 
     def work(path: Path) -> str | None:
         try:
-            with about(path), memory_to("read it"):
-                layers = decode_all(container.read_file(path))
+            with about(path), memory_to("read it"), container.open_file(path) as file:
+                layers = decode_all(file)
         except JicdError as error:
             verdicts.append({"file": str(path), "ok": False, "error": str(error)})
             raise

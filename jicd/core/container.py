@@ -140,6 +140,15 @@ class Container:
         return 2 if {"tagged", "original"} & {*_stored(self), *self.damage} else 1
 
     @property
+    def geometry(self) -> Geometry:
+        header = self.header
+        if "axes" in self.chunks:
+            return Geometry.from_bytes(bytes(self.chunks["axes"]), header.channels)
+        return Geometry.of_picture(
+            (header.height, header.width, header.channels)[: 2 + bool(header.channels)]
+        )
+
+    @property
     def small_chunks(self) -> dict[str, bytes]:
         """All but the layers."""
         return {name: bytes(data) for name, data in self.chunks.items() if name not in LAYERS}
@@ -258,19 +267,19 @@ def unpack(data: Data) -> Container:
 
 def read_file(path: PathLike) -> bytes:
     """The bytes of a `.jicd` file. A foreign one is refused by its start, however long it is."""
-    return read_bytes(path, _check_start)
+    return read_bytes(path, check_start)
 
 
 @contextmanager
 def open_file(path: PathLike) -> Iterator[Container]:
     """As `unpack`, but the layers stay in the file until they are used."""
-    with open_seekable(path, _check_start) as stream:
+    with open_seekable(path, check_start) as stream:
         with about(path):
             file = unpack(Span.of(stream))
         yield file
 
 
-def _check_start(start: bytes) -> None:
+def check_start(start: bytes) -> None:
     _read_header(Reader(start, "the file"))
 
 

@@ -10,7 +10,7 @@ from jicd.errors import about, memory_to
 from jicd.images import exif, xmp
 from jicd.images.fitting import fit_picture
 from jicd.images.formats import Format, output_format, reader_for
-from jicd.images.metadata import MAX_TEXTS, Resolution
+from jicd.images.metadata import MAX_TEXTS, Metadata, Resolution
 from jicd.images.palettes import in_colour
 from jicd.images.picture import Picture
 from jicd.images.refusals import dropped, library
@@ -23,15 +23,17 @@ def picture_from_bytes(data: bytes) -> Picture:
     if len(text := stored.metadata.text) > MAX_TEXTS:
         notes = (*stored.notes, dropped(f"text beyond {MAX_TEXTS:,} entries"))
         stored = replace(stored.changed(stored.pixels, text=text[:MAX_TEXTS]), notes=notes)
-    return _upright(stored)
+    orientation, metadata = upright_metadata(stored.metadata)
+    pixels = turn(check_pixels(whole_numbers(stored.pixels)), orientation)
+    return Picture(plain(pixels), metadata, stored.notes)
 
 
-def _upright(stored: Picture) -> Picture:
-    """XMP's orientation counts where EXIF has none."""
-    metadata, size = stored.metadata, stored.metadata.resolution
+def upright_metadata(metadata: Metadata) -> tuple[int, Metadata]:
+    """The orientation to apply, and the metadata after it. XMP's counts where EXIF has none."""
+    size = metadata.resolution
     orientation = exif.orientation(metadata.exif, default=xmp.orientation(metadata.xmp))
-    return stored.changed(
-        plain(turn(check_pixels(whole_numbers(stored.pixels)), orientation)),
+    return orientation, replace(
+        metadata,
         exif=exif.upright(metadata.exif),
         icc=metadata.icc or None,
         xmp=xmp.upright(metadata.xmp),

@@ -55,13 +55,25 @@ _BLOCKS = ("exif", "icc", "xmp")
 _CREDITS = (*_BLOCKS, "iptc", "text", "resolution")
 _HDR = ("cicp", "light_levels", "mastering_display")
 _GAMMA = ("gamma", "chromaticities")
+_UNITS = ("nodata", "scale")
 _TIFF = Format(
     "TIFF",
     "tiff",
-    holds=("exif", "icc", "xmp", "iptc", "resolution", "lut", "premultiplied", "nodata", "tiff"),
+    holds=(
+        *_BLOCKS,
+        "iptc",
+        "resolution",
+        "chromaticities",
+        "lut",
+        "premultiplied",
+        *_UNITS,
+        "tiff",
+    ),
     whites=_WHOLE_BITS,
+    maxvals=_FEW_BITS,
     palette_bits=16,
 )
+_FITS = Format("FITS", "fits", holds=(*_UNITS, "fits"))
 _JPEG = Format(
     "JPEG",
     "jpeg",
@@ -86,6 +98,9 @@ OUTPUTS = {
     ),
     ".tif": _TIFF,
     ".tiff": _TIFF,
+    ".fits": _FITS,
+    ".fit": _FITS,
+    ".fts": _FITS,
     ".jpg": _JPEG,
     ".jpeg": _JPEG,
     ".webp": Format(
@@ -128,6 +143,7 @@ OUTPUTS = {
 _READERS = {
     "png": rb"\x89PNG",
     "tiff": rb"II[*+]\0|MM\0[*+]",
+    "fits": rb"SIMPLE  = +T",
     "jpeg": rb"\xff\xd8\xff",
     "webp": rb"RIFF....WEBP",
     "avif": rb"....ftyp(?:....){0,16}?avi[fs]",
@@ -151,7 +167,7 @@ def reader_for(data: bytes, name: PathLike = "") -> str:
     if module is None:
         raise JicdError(
             "not a picture that jicd reads "
-            "(PNG, TIFF, JPEG, WebP, AVIF, HEIF, JPEG XL, JPEG 2000, BMP or PNM)."
+            "(PNG, TIFF, FITS, JPEG, WebP, AVIF, HEIF, JPEG XL, JPEG 2000, BMP or PNM)."
         )
     return module
 

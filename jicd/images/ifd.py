@@ -8,6 +8,8 @@ import struct
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from jicd.core.spans import Data
+
 SHORT, LONG, LONG8 = 3, 4, 16
 ORIENTATION, EXIF, GPS, INTEROPERABILITY = 274, 34665, 34853, 40965
 
@@ -24,7 +26,7 @@ _BRANCHES: Tree = {EXIF: {INTEROPERABILITY: {}}, GPS: {}}
 class Field:
     kind: int
     count: int
-    value: bytes | memoryview
+    value: bytes
     position: int = 0
     """Where its entry stands in the data that it was read from."""
 
@@ -77,38 +79,43 @@ class Dialect:
     def integer(self, directory: Directory, tag: int, default: int = 0) -> int:
         return next(iter(self.integers(directory, tag)), default)
 
-    def field(self, kind: int, value: int) -> Field:
-        return Field(kind, 1, struct.pack(self.order + _INTEGERS[kind], value))
+    def field(self, kind: int, *values: int) -> Field:
+        layout = f"{self.order}{len(values)}{_INTEGERS[kind]}"
+        return Field(kind, len(values), struct.pack(layout, *values))
 
     def overwrite(self, data: bytearray, old: Field, value: int) -> None:
         """Make a field that was read from `data` hold one small number, and move nothing."""
         (tag,) = struct.unpack_from(self.order + "H", data, old.position)
         self._entry.pack_into(data, old.position, tag, SHORT, 1, self.field(SHORT, value).value)
 
-    def first(self, data: bytes) -> Directory:
-        """The directory to which the header points."""
-        return self.read(data, self.offset.unpack_from(data, self.offset.size)[0])
+    def first_offset(self, data: Data) -> int:
+        return self.offset.unpack(bytes(data[self.offset.size : 2 * self.offset.size]))[0]
 
-    def read(self, data: bytes, start: int, branches: Tree = _BRANCHES) -> Directory:
+    def first(self, data: Data) -> Directory:
+        """The directory to which the header points."""
+        return self.read(data, self.first_offset(data))
+
+    def read(self, data: Data, start: int, branches: Tree = _BRANCHES) -> Directory:
         directory, entry, offset = Directory(), self._entry, self.offset
         if not 2 * offset.size <= start <= len(data) - self._count.size:
             return directory
-        (count,) = self._count.unpack_from(data, start)
+        (count,) = self._count.unpack(bytes(data[start : start + self._count.size]))
         start += self._count.size
         end = start + min(count, _MAX_FIELDS) * entry.size
+        table = bytes(data[start : end + offset.size])
         if end + offset.size <= len(data):
-            directory.link, (directory.following,) = end, offset.unpack_from(data, end)
+            directory.link, (directory.following,) = end, offset.unpack_from(table, end - start)
             directory.whole = True
 
         budget = len(data)  # Values that overlap must not add up to more than there is.
         for position in range(start, min(end, len(data) - entry.size + 1), entry.size):
-            tag, kind, count, slot = entry.unpack_from(data, position)
+            tag, kind, count, slot = entry.unpack_from(table, position - start)
             size = count * _SIZES.get(kind, 0)
             at = position + 4 + offset.size if size <= offset.size else offset.unpack(slot)[0]
             if at + size > len(data):
                 directory.whole = False
             elif 0 < size <= budget and tag not in directory.fields:
-                directory.fields[tag] = Field(kind, count, memoryview(data)[at:][:size], position)
+                directory.fields[tag] = Field(kind, count, bytes(data[at : at + size]), position)
                 budget -= size
 
         for tag, below in branches.items():
@@ -121,8 +128,7 @@ class Dialect:
     def pack(self, directory: Directory, start: int) -> bytes:
         """A last directory with its values and children, to stand at the even offset `start`."""
         fields, offset = dict(directory.fields), self.offset
-        count = len(fields.keys() | directory.children.keys())
-        start += self._count.size + count * self._entry.size + offset.size
+        start += self.link_position(directory) + offset.size
         entries, tail = [], bytearray()
         for tag, child in directory.children.items():
             fields[tag] = self.field(LONG8 if self.big else LONG, start + len(tail))
@@ -133,7 +139,12 @@ class Dialect:
                 slot = offset.pack(start + len(tail))
                 tail += bytes(entry.value) + bytes(len(entry.value) % 2)
             entries.append(self._entry.pack(tag, entry.kind, entry.count, slot))
-        return b"".join([self._count.pack(count), *entries, offset.pack(0), tail])
+        return b"".join([self._count.pack(len(fields)), *entries, offset.pack(0), tail])
+
+    def link_position(self, directory: Directory) -> int:
+        """Where the offset of the next directory stands in what `pack` returns."""
+        count = len(directory.fields.keys() | directory.children.keys())
+        return self._count.size + count * self._entry.size
 
     def block(self, directory: Directory) -> bytes:
         """An EXIF block in this byte order."""

@@ -4,25 +4,20 @@ import zlib
 
 import numpy as np
 
-from jicd.core.codec import Layout
+from jicd.core import sample_types
 from jicd.core.pixels import Pixels
-from jicd.errors import JicdError
+from jicd.core.spans import inflate
 
 
 def encode(alpha: Pixels) -> bytes:
-    """`alpha` is (H, W, 1). Differences wrap around, so they fit the samples' own type."""
-    differences = np.diff(alpha, axis=0, prepend=np.zeros_like(alpha[:1]))
-    return zlib.compress(differences.astype(alpha.dtype.newbyteorder("<")).tobytes(), 9)
+    """`alpha` is (H, W, 1). Differences of its bits wrap around, so they keep its width."""
+    bits = sample_types.as_bits(alpha)
+    differences = np.diff(bits, axis=0, prepend=np.zeros_like(bits[:1]))
+    return zlib.compress(sample_types.to_bytes(differences), 9)
 
 
-def decode(payload: bytes, layout: Layout) -> Pixels:
-    stored = np.dtype(layout.dtype).newbyteorder("<")
-    size, inflater = layout.pixels * stored.itemsize, zlib.decompressobj()
-    try:
-        data = inflater.decompress(payload, size + 1)
-    except zlib.error as error:
-        raise JicdError("its alpha channel is damaged.") from error
-    if len(data) != size or not inflater.eof:
-        raise JicdError("its alpha channel does not fit the picture.")
-    differences = np.frombuffer(data, stored).reshape(layout.height, layout.width, 1)
-    return np.cumsum(differences, axis=0, dtype=layout.dtype)
+def decode(payload: bytes, height: int, width: int, dtype: np.dtype) -> Pixels:
+    bits = np.dtype(f"u{dtype.itemsize}")
+    data = inflate(payload, height * width * dtype.itemsize, "its alpha channel")
+    differences = sample_types.from_bytes(data, bits).reshape(height, width, 1)
+    return np.cumsum(differences, axis=0, dtype=bits).view(dtype)

@@ -53,7 +53,7 @@ def test_whole_numbers_of_any_type_are_uint16(dtype, samples, read):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("value", "cause"),
-    [(0.5, "floating"), (np.nan, "floating"), (1j, "floating"), (np.inf, "inf"), (-1, "-1 to 7")],
+    [(0.5, "floating"), (np.nan, "floating"), (1j, "complex"), (np.inf, "inf"), (-1, "-1 to 7")],
 )
 def test_other_numbers_are_refused(value, cause, refused):
     assert cause in refused(tiff(np.array([[value, 7]])))
@@ -117,8 +117,10 @@ def test_premultiplied_alpha_is_straight_inside_and_comes_back(bits, samples, re
     assert Image.open(tmp_path / "b.tif").tag_v2[338] == (2,)
 
 
-def test_colours_over_their_premultiplied_alpha_are_refused(samples, refused):
-    assert "exceed their alpha" in refused(tiff(samples(4), extrasamples=["assocalpha"]))
+def test_colours_over_their_premultiplied_alpha_stay_as_they_are(samples, read):
+    picture = read(tiff(samples(4), extrasamples=["assocalpha"]))
+    np.testing.assert_array_equal(picture.pixels, samples(4))
+    assert picture.metadata.premultiplied
 
 
 def test_a_fourth_band_does_not_become_alpha_in_a_tiff(samples, read, refused, tmp_path):
@@ -126,7 +128,7 @@ def test_a_fourth_band_does_not_become_alpha_in_a_tiff(samples, read, refused, t
     np.testing.assert_array_equal(picture.pixels, samples(4, 12))
     write_picture(tmp_path / "a.tif", picture)
     with tifffile.TiffFile(tmp_path / "a.tif") as file:
-        assert file.pages[0].extrasamples == (0,)
+        assert file.pages[0].extrasamples == (0, 0, 0)
     assert "5 channels" in refused(tiff(samples(5), photometric=1, planarconfig="contig"))
 
 

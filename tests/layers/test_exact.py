@@ -217,8 +217,8 @@ def test_a_wrong_hash_a_wrong_base_and_a_new_method_are_errors(noisy, clean):
         exact.decode(payload[:2] + bytes(32) + payload[34:], base, layout)
     with pytest.raises(JicdError, match="damaged"):
         exact.decode(payload, base ^ 1, layout)
-    with pytest.raises(JicdError, match=r"method 2.*Upgrade jicd"):
-        exact.summary(b"\2" + payload[1:])
+    with pytest.raises(JicdError, match=r"method 3.*Upgrade jicd"):
+        exact.summary(b"\3" + payload[1:])
 
 
 def test_a_short_payload_for_a_vast_picture_is_refused_before_it_is_decoded(noisy):

@@ -1,0 +1,1 @@
+"""Pictures and stacks to `.jicd` files and back, with any codec and every layer."""

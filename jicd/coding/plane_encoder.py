@@ -1,0 +1,134 @@
+"""One plane, with its colours and alpha, to the chunks of a `.jicd` file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jicd.coding.rate import meet_rate
+from jicd.coding.scene import NOISE_CHUNK, Scene, layout_of, scene_of
+from jicd.core import container, sample_types
+from jicd.core import quality as scale
+from jicd.core.codec import Codec, Coded, Layout, Target
+from jicd.core.container import QUALITY_UNIT, Container, Header
+from jicd.core.fields import sized
+from jicd.core.pixels import Pixels, as_planes, depth_of, split_alpha
+from jicd.core.request import Request
+from jicd.images.stack import Plane
+from jicd.layers import alpha as alpha_coding
+from jicd.registry import Entry
+
+
+@dataclass(frozen=True)
+class PlaneEncoder:
+    codec: Codec
+    entry: Entry
+    strict: bool = True
+    """Whether a rate that is out of reach is an error. In a stack, other planes make up for it."""
+
+    def encode(
+        self, plane: Plane, request: Request, metadata: Mapping[str, bytes]
+    ) -> tuple[Container, tuple[str, ...]]:
+        """The file, and notes for the user."""
+        dtype = plane.pixels.dtype
+        pixels = plane.pixels.astype(sample_types.native(dtype), copy=False)
+        colour, alpha = split_alpha(as_planes(pixels))
+        scene = scene_of(
+            colour, self.entry.is_learned, request.value_range, request.nodata, plane.valid
+        )
+        header = Header(
+            self.entry.number or 0,
+            width=pixels.shape[1],
+            height=pixels.shape[0],
+            channels=pixels.shape[2] if pixels.ndim == 3 else 0,
+            dtype=header_type(dtype),
+            depth=_depth(colour, scene),
+            model=self.codec.model,
+        )
+        chunks = {**metadata, **type_chunk(dtype), **scene.map.chunks()}
+        if alpha is not None:
+            chunks["alpha"] = alpha_coding.encode(alpha)
+        if scene.sigma is not None:
+            asked = round(self.quality(request) * QUALITY_UNIT)
+            chunks["noise"] = NOISE_CHUNK.pack(min(scene.sigma, 3e38), asked)
+        if _are_counts(colour):
+            chunks["whole"] = b""
+
+        layout = scene.map.layout(header)
+        coded = self._base(scene, layout, request, Container(header, chunks))
+        chunks["denoised"] = coded.payload
+        if request.richest == "noisy":
+            chunks["noisy"] = self._noise(scene, coded, layout, request.noise_bpp)
+        elif request.richest == "exact":
+            base = self.codec.decode(coded, layout) if self.codec.reproducible else None
+            chunks["exact"] = _exact(colour, base, scene, header, request)
+        return Container(replace(header, quality=coded.quality), chunks), scene.notes
+
+    def quality(self, request: Request) -> float:
+        """The one that was asked for, or 0 if a rate was."""
+        if request.bpp is not None or self.codec.fixed_rate:
+            return 0.0
+        return scale.DEFAULT if request.quality is None else float(request.quality)
+
+    def _base(self, scene: Scene, layout: Layout, request: Request, rest: Container) -> Coded:
+        if request.bpp is None:
+            quality = self.quality(request) or scale.DEFAULT
+            if not (self.codec.fixed_rate or self.codec.qualities):
+                quality += scene.boost
+            return self.codec.encode(scene.planes, layout, Target(quality))
+
+        def attempt(size: int) -> tuple[Coded, int]:
+            coded = self.codec.encode(scene.planes, layout, Target(size=size))
+            return coded, len(coded.payload)
+
+        overhead, least = len(container.pack(rest)), rest.header.least_bytes
+        return meet_rate(attempt, request.bpp, layout, self._named("the picture"), overhead, least)
+
+    def _noise(self, scene: Scene, coded: Coded, layout: Layout, bpp: float | None) -> bytes:
+        hot = sized(scene.hot.to_bytes()) if scene.map.curve else b""
+        if bpp is None:
+            return hot + self.codec.encode_noise(scene.planes, coded, layout, None)
+
+        def attempt(size: int) -> tuple[bytes, int]:
+            payload = self.codec.encode_noise(scene.planes, coded, layout, size)
+            return payload, len(payload)
+
+        return hot + meet_rate(attempt, bpp, layout, self._named("its noise"), len(hot))
+
+    def _named(self, what: str) -> str | None:
+        return what if self.strict else None
+
+
+def header_type(dtype: np.dtype) -> str:
+    return "uint8" if dtype == np.uint8 else "uint16"
+
+
+def type_chunk(dtype: np.dtype) -> dict[str, bytes]:
+    return {} if dtype == header_type(dtype) else {"type": dtype.str.encode()}
+
+
+def _depth(colour: Pixels, scene: Scene) -> int:
+    if not sample_types.is_plain(colour.dtype):
+        return 16
+    return depth_of(colour if scene.map.curve else scene.planes)
+
+
+def _are_counts(colour: Pixels) -> bool:
+    """Whether they are floats that `uint16` holds, so that a PNG can take them rounded."""
+    if colour.dtype.kind != "f":
+        return False
+    with np.errstate(invalid="ignore"):
+        inside = colour.min() >= 0 and float(colour.max()) <= 65535
+    return bool(inside and np.array_equal(colour, np.floor(colour)))
+
+
+def _exact(
+    colour: Pixels, base: Pixels | None, scene: Scene, header: Header, request: Request
+) -> bytes:
+    from jicd.layers import exact
+    from jicd.layers.exact import general
+
+    base, bound = None if base is None else scene.map.untoned(base), request.bound
+    if sample_types.is_plain(colour.dtype) and not (scene.map.mask.to_bytes() or bound.in_sigmas):
+        return exact.encode(colour, base, layout_of(header), int(bound.size))
+    return general.encode(colour, base, scene.map.mask, bound)

@@ -1,0 +1,142 @@
+"""Pictures of over 8 bits, through the tone curve and the default model."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import jicd
+from jicd import JicdError
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*hot or dead")
+
+
+def rms(difference):
+    return np.sqrt(np.mean(np.square(difference)))
+
+
+def coded(samples, **options):
+    return jicd.decode(jicd.encode(samples, **options)).astype(float)
+
+
+@pytest.fixture(scope="module")
+def usual_error(cells):
+    truth, noisy = cells
+    error = rms(coded(noisy) - truth)
+    assert error < rms(noisy - truth) / 3
+    return error
+
+
+@settings(max_examples=8)
+@given(
+    st.sampled_from(["u2", "i2", "i4", "f4"]),
+    st.integers(0, 15000),
+    st.integers(1, 25),
+    st.integers(0, 4),
+)
+def test_an_offset_a_gain_and_hot_pixels_leave_the_error_elsewhere(
+    cells, usual_error, dtype, offset, gain, hot
+):
+    truth, noisy = cells
+    offset *= 1 if dtype == "u2" else -1
+    samples = (noisy.astype(int) * gain + offset).astype(dtype)
+    spots = tuple(np.random.default_rng(hot).integers(0, 96, (2, hot)))
+    samples[spots] = 32767 if dtype == "i2" else 65535
+    elsewhere = np.ones(truth.shape, bool)
+    elsewhere[spots] = False
+    error = rms(((coded(samples) - offset) / gain - truth)[elsewhere])
+    assert error == pytest.approx(usual_error, rel=0.2)
+
+
+@pytest.mark.parametrize("gain", [1e-30, 1e200])
+def test_floats_of_any_magnitude_are_coded_alike(cells, usual_error, gain):
+    truth, noisy = cells
+    assert rms(coded(noisy * gain) / gain - truth) == pytest.approx(usual_error, rel=0.05)
+
+
+@pytest.mark.parametrize(("mark", "nodata"), [(np.nan, None), (-9999, -9999), (-3e38, None)])
+def test_a_hole_is_exact_and_leaves_its_neighbours(cells, usual_error, mark, nodata):
+    truth, noisy = cells
+    samples, hole = noisy.astype(np.float32), np.hypot(*np.mgrid[-40:56, -50:46]) < 20
+    samples[hole] = mark
+    data = jicd.encode(samples, nodata=nodata, keep="noisy")
+    for layer in ("noisy", "denoised"):
+        decoded = jicd.decode(data, layer)
+        np.testing.assert_array_equal(decoded[hole], samples[hole])
+    rim = ~hole & (np.hypot(*np.mgrid[-40:56, -50:46]) < 23)
+    assert rms((decoded - truth)[~hole]) < 1.2 * usual_error
+    assert rms((decoded - truth)[rim]) < 2 * usual_error
+
+
+def test_faint_stars_keep_their_flux_beside_one_a_thousand_times_as_bright():
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[:96, :96]
+    centres = [(row, column) for row in range(12, 96, 24) for column in range(12, 96, 24)]
+    peaks = [60000, *np.geomspace(120, 3000, 15)]
+    stars = [
+        peak * np.exp(-((y - r) ** 2 + (x - c) ** 2) / 4)
+        for peak, (r, c) in zip(peaks, centres, strict=True)
+    ]
+    samples = np.rint(1000 + sum(stars) + rng.normal(0, 15, y.shape)).astype(np.uint16)
+    decoded = coded(samples)
+    boxes = [np.s_[r - 3 : r + 4, c - 3 : c + 4] for r, c in centres]
+    kept = np.array([(decoded[box] - 1000).sum() / (samples[box] - 1000.0).sum() for box in boxes])
+    assert kept.min() > 0.7
+    assert np.median(kept) == pytest.approx(1, abs=0.1)
+
+
+def test_a_hot_pixel_is_noted_and_comes_back_with_the_noise(cells):
+    samples = cells[1].copy()
+    samples[0, 7] = 60000
+    with pytest.warns(UserWarning, match="hot or dead"):
+        data = jicd.encode(samples, keep="noisy")
+    assert jicd.decode(data)[0, 7] == 60000
+    assert jicd.decode(data, "denoised")[0, 7] < 600
+    assert jicd.strip(data) == jicd.encode(samples)
+
+
+def test_an_ordinary_photograph_needs_no_curve(noisy, clean, psnr):
+    data = jicd.encode(noisy.astype(np.uint16) * 257)
+    assert "tone" not in jicd.info(data)["chunks"]
+    assert len(data) < len(shallow := jicd.encode(noisy)) + 40
+    assert psnr(jicd.decode(data) / 257, clean) >= psnr(jicd.decode(shallow), clean)
+
+
+def test_info_gives_the_noise_and_the_quality_that_was_asked_for():
+    samples = np.random.default_rng(0).normal(-5, 0.25, (64, 64)).astype(np.float32)
+    facts = jicd.info(jicd.encode(samples, quality=3))
+    assert facts["details"]["noise_sigma"] == pytest.approx(0.25, rel=0.06)
+    assert (facts["quality"], facts["dtype"], facts["version"]) == (3, "float32", 2)
+
+
+def test_a_range_overrules_the_curve_and_the_exact_layer_keeps_the_rest(cells):
+    truth, noisy = cells
+    with pytest.warns(UserWarning, match="outside 50 to 200 are clipped"):
+        data = jicd.encode(noisy, value_range=(50, 200), keep="exact")
+    denoised = jicd.decode(data, "denoised")
+    assert denoised.max() == 200
+    assert rms((denoised - truth)[truth < 150]) < 5
+    np.testing.assert_array_equal(jicd.decode(data), noisy)
+
+
+def test_a_rate_counts_the_curve_and_the_mask(cells):
+    data = jicd.encode(np.where(cells[0] > 250, np.nan, cells[1]), bpp=1)
+    assert 8 * len(data) / 96**2 == pytest.approx(1, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"value_range": (5, 5)}, "two numbers, the lower first"),
+        ({"value_range": "12"}, "two numbers"),
+        ({"value_range": (0, np.inf)}, "two numbers"),
+        ({"nodata": -1}, "no uint16 sample can be"),
+        ({"nodata": "0"}, "must be a number"),
+        ({"max_error": 0.5}, "write such as 0.5sigma"),
+        ({"max_error": "half"}, "such as 0.5sigma"),
+        ({"axes": "ZYX"}, "do not fit the shape"),
+        ({"axes": "yx"}, "capitals"),
+    ],
+)
+def test_a_request_that_makes_no_sense_is_refused(cells, options, cause):
+    with pytest.raises(JicdError, match=cause):
+        jicd.encode(cells[1], "spiht", **options)
