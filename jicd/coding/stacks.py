@@ -52,7 +52,8 @@ def encoded_stack(
             try:
                 bases.write(sized(container.pack(file.stripped())))
                 seconds.write(b"" if second == "denoised" else sized(file.layer(second)))
-                bases.flush(), seconds.flush()
+                bases.flush()
+                seconds.flush()
             except OSError as error:
                 raise JicdError(f"cannot write a temporary file: {cause_of(error)}.") from error
 

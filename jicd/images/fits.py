@@ -163,7 +163,7 @@ def write(picture: Picture) -> bytes:
 
 
 def write_stack(stack: Stack, stream: IO[bytes]) -> list[str]:
-    dtype, notes = native(stack.dtype), {}
+    dtype, notes = native(stack.dtype), dict[str, None]()
     before, cards, after = _headers(stack, dtype)
     stream.write(before + cards)
     total, rest = 0, b""

@@ -42,7 +42,7 @@ class Mask:
     def restore(self, colour: Pixels, window: tuple[slice, ...] = ()) -> None:
         """Put the kept samples into `colour`, which is this `window` of the picture."""
         if self.nodata is not None:
-            colour[colour == self.nodata[0]] = _beside(self.nodata[0])
+            colour[colour == self.nodata[0]] = _beside(self.nodata)
         if self.kept is None or self.values is None:
             return
         values = as_bits(self.values)
@@ -108,7 +108,7 @@ def nodata_sample(value: float | None, dtype: np.dtype) -> Pixels | None:
     )
 
 
-def _beside(nodata: np.generic) -> Pixels:
+def _beside(nodata: Pixels) -> Pixels:
     """The value that stands in for `nodata` in a valid sample: above it only if it is 0 or less.
 
     GDAL takes a float within a few units in the last place for no data, so a float moves further.

@@ -104,12 +104,12 @@ def _windows(colour: Pixels, missing: Flags | None) -> Floats:
     """(N, 5, 5) blocks with no missing sample. Constant ones are clipped or padded: no noise."""
     if min(colour.shape[:2]) < 5:
         return np.empty((0, 5, 5))
-    view = sliding_window_view(colour, (5, 5), axis=(0, 1))
+    view = sliding_window_view(colour, (5, 5, 1))[..., 0]
     chosen = np.unravel_index(_spread(view.size // 25, _MOST_WINDOWS), view.shape[:3])
     windows = view[chosen]
     usable = (windows != windows[:, 2:3, 2:3]).any(axis=(1, 2))
     if missing is not None:
-        usable &= ~sliding_window_view(missing, (5, 5), axis=(0, 1))[chosen].any(axis=(1, 2))
+        usable &= ~sliding_window_view(missing, (5, 5, 1))[chosen].any(axis=(1, 2, 3))
     return windows[usable].astype(np.float64)
 
 

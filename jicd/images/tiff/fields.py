@@ -52,10 +52,11 @@ def read_metadata(
         ORIENTATION,
         *(tag for tag, _ in _PACKETS.values()),
     }
-    if not turns and descriptive.fields.pop(ORIENTATION, None):
+    if not turns and ORIENTATION in descriptive.fields:
+        del descriptive.fields[ORIENTATION]
         elsewhere.remove(ORIENTATION)
     for page in pages:
-        fields = {}
+        fields: Fields = {}
         for tag, field in page.fields.items():
             if tag in tags.POINTERS or field.kind in _IFD_KINDS:
                 notes.append(dropped(f"{tags.POINTERS.get(tag, 'linked')} tags"))
@@ -192,7 +193,7 @@ def _stated(dialect: Dialect, metadata: Metadata, described: Directory, bits: in
                 field.value, source.order + ("u2" if field.kind == SHORT else "u4")
             )
             fields[tag] = Field(
-                field.kind, 1, words.astype(words.dtype.newbyteorder(dialect.order)).tobytes()
+                field.kind, 1, words.astype(dialect.order + words.dtype.str[1:]).tobytes()
             )
     if metadata.chromaticities and tags.PRIMARIES not in described.fields:
         for tag, part in ((tags.WHITE_POINT, slice(2)), (tags.PRIMARIES, slice(2, 8))):

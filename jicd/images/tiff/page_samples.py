@@ -117,10 +117,10 @@ def _parts(page: tifffile.TiffPage, data: Span) -> Iterator[tuple[tuple[int, ...
     for number in range(separate * slices):
         for top in range(0, height, rows):
             start = page.dataoffsets[0] + (number * height + top) * row_bytes
-            part = bytes(data[start : start + min(rows, height - top) * row_bytes])
+            stored = bytes(data[start : start + min(rows, height - top) * row_bytes])
             yield (
                 (*divmod(number, slices), top, 0),
-                np.frombuffer(part, dtype).reshape(1, -1, width, bands),
+                np.frombuffer(stored, dtype).reshape(1, -1, width, bands),
             )
 
 

@@ -44,7 +44,7 @@ class Contents:
 
 def find_pages(data: Span, dialect: Dialect) -> Contents:
     """The full-size pages, which must all be alike."""
-    contents, forms, seen, room = Contents(), set(), set(), 2 * len(data)
+    contents, forms, seen, room = Contents(), set[tuple](), set[int](), 2 * len(data)
     reduced: Page | None = None
     start = dialect.first_offset(data)
     while start or not seen:

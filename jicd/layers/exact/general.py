@@ -37,7 +37,7 @@ def encode(colour: Pixels, base: Pixels | None, mask: Mask, max_error: MaxError)
             decoded[coded, c], ranks[coded, c] = samples, found
         tables.append(bins)
         parts += [bins.to_bytes(), sized(remainders)]
-    layout = Layout(*colour.shape, 16, "uint16")
+    layout = Layout(colour.shape[0], colour.shape[1], len(tables), 16, "uint16")
     streams, _ = encode_tiles(ranks, _base_ranks(tables, base), layout, _levels(tables), 0)
     head = struct.pack("<B?d", GENERAL_METHOD, max_error.in_sigmas, max_error.size)
     return b"".join([head, bytes.fromhex(sha256_of(decoded)), *parts, *map(sized, streams)])
