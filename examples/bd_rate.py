@@ -15,9 +15,9 @@ pictures = {
 
 results = jicd.evaluate(
     pictures,
-    noise="awgn:15",
+    noise="awgn:10",
     codecs={"compact": "compact", "WebP": "webp", "JPEG 2000": "jpeg2000"},
-    quality=[1, 2, 3, 4],
+    quality={"compact": [1, 2, 3, 4], "WebP": [2, 3, 4, 5], "JPEG 2000": [3, 4, 5, 6]},
     metrics=["psnr", "ms-ssim-db"],
     anchor="JPEG 2000",
 )
@@ -28,6 +28,6 @@ print(f"\ncompact: {results.bd_rate('compact'):+.1f}% (95% interval {low:+.1f} t
 for name, rate in results.bd_rate_by_picture("compact").items():
     print(f"  {name}: {rate:+.1f}%")
 
-results.plot("psnr", xlim=(0, 0.8)).savefig("psnr.pdf")
+results.plot("psnr", xlim=(0, 1.5)).savefig("psnr.pdf")
 Path("bd-rate.tex").write_text(results.to_latex())
 print(f"\n{results.to_latex()}")

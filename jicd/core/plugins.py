@@ -13,6 +13,7 @@ import os
 import re
 import sys
 import traceback
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Literal
@@ -70,7 +71,10 @@ def _resolve(reference: str) -> Any:
                 f"{reference}: there is no module '{package}' in this folder or on Python's path."
             )
         sys.path.append(os.getcwd())  # A console script lacks it. At the end, it shadows nothing.
-    with blamed(reference):
+    with blamed(reference), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", category=FutureWarning, module=r"torch\."
+        )  # CompressAI's.
         module = importlib.import_module(module_name)
     try:
         found = operator.attrgetter(attribute)(module)

@@ -140,11 +140,12 @@ def _by_picture(
     value: Callable[[Named, str], float],
     form: str,
 ) -> Table:
-    values: np.ndarray = np.array(
-        [[value(curve, picture) for curve in curves] for picture in pictures]
-    )
-    rows = zip([*pictures, "mean"], [*values, values.mean(axis=0)], strict=True)
-    cells: list[list[Cell]] = [[name, *(Number(float(v), form) for v in row)] for name, row in rows]
+    values: list[list[float]] = [[value(curve, name) for curve in curves] for name in pictures]
+    values.append(np.mean(values, axis=0).tolist())
+    cells: list[list[Cell]] = [
+        [name, *(Number(each, form) for each in values[index])]
+        for index, name in enumerate([*pictures, "mean"])
+    ]
     return Table(title, ["picture", *(curve.name for curve in curves)], cells)
 
 

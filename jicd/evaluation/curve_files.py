@@ -17,6 +17,8 @@ from jicd.evaluation.columns import plain
 from jicd.evaluation.curves import Curve, ssim_decibels
 
 _DELIMITERS = ",;\t| "
+_COMMENT = re.compile(r"#(?!N/[AVD]$|NV$|[A-Z/0]+[!?]$)")
+"""A spreadsheet's errors, such as `#DIV/0!` and `#N/A`, begin like one."""
 _GROUPS = ("codec", "picture", "image")
 """Columns in which a second value means that the rows are not one curve."""
 
@@ -161,7 +163,7 @@ def _table(text: str, rate: str | None) -> tuple[list[str], Rows]:
         for line, cells in rows:
             if not body and len(cells) > 1 and any(map(names_rate, cells)):
                 header = cells
-            elif header and any(cells) and cells != header and not cells[0].startswith("#"):
+            elif header and any(cells) and cells != header and not _COMMENT.match(cells[0]):
                 body.append((line, cells))
         if header and delimiter == " ":
             return _spaced(header, body)

@@ -51,6 +51,8 @@ def test_ssim_is_not_ms_ssim(read):
         ("bpp,ssim\n1,0.9\n", "no 'psnr' .it has: 'bpp', 'ssim'"),
         ("bpp,psnr\n0,25,30,5\n", "line 2: it has more cells"),
         ("bpp,psnr\n1,35\n\n2,n/a\n", "line 4: psnr must be a number, not 'n/a'"),
+        ("bpp,psnr\n#DIV/0!,30\n1,35\n", "line 2: bpp must be a number, not '#DIV/0!'"),
+        ("bpp,psnr\n1,35\n#N/A,#N/A\n", "line 3: bpp must be a number"),
         ("bpp,psnr\n1,35\n2\n", "line 3: psnr must be a number"),
         ("run name bpp psnr ssim\nx 1 35 0.9\n", "line 2 does not fit the header"),
         ("bpp,psnr,bpp,psnr\n1,35,1,36\n", "2 columns for 'bpp'"),

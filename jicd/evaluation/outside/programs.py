@@ -74,6 +74,7 @@ class Program:
         command = getattr(self, role)
         if not isinstance(command, str):
             return [str(word) for word in command]
+        command = command.replace("\xa0", " ")  # As it may be when copied from a web page.
         try:
             return shlex.split(command.replace("\\", "\\\\") if os.name == "nt" else command)
         except ValueError as error:

@@ -48,6 +48,10 @@ def flags(value: Any) -> list[str]:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Iterable) and not isinstance(value, str):
         return [text for item in value for text in flags(item)]
+    if callable(value):
+        raise JicdError(
+            f"expected a number or a path, not a {type(value).__name__}. Models go in `codecs`."
+        )
     return [] if value is None else [str(value)]
 
 
