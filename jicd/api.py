@@ -86,7 +86,8 @@ def decode(
 
     Args:
         data: The file's bytes.
-        layer: `denoised`, `noisy` or `exact`; by default the richest that the file holds.
+        layer: `denoised`, `noisy` or `exact`; by default the richest that the file holds. A kept
+            original gives its pixels, and `decode_file` gives its bytes.
         checkpoint: The weights that made the file, unless they are the shipped ones.
         device: Where a learned codec runs.
     """
@@ -118,6 +119,7 @@ def encode_file(
     Args:
         source: A picture or a stack. Its content tells its format.
         target: The `.jicd` file to write.
+        keep: As in `encode`, or `original` to keep the file itself, byte for byte.
         strip_metadata: Drop all that does not give the samples their meaning.
         force: Overwrite `target` if it exists.
     """
@@ -139,8 +141,9 @@ def decode_file(
 
     Args:
         source: The `.jicd` file.
-        target: The picture to write. Its extension picks the format.
-        layer: By default the richest that the file holds.
+        target: The picture to write. Its extension picks the format. Where that is the format
+            of a kept original, the original itself is written.
+        layer: By default the richest that the file holds. `original` insists on the kept file.
         checkpoint: The weights that made the file, unless they are the shipped ones.
         device: Where a learned codec runs.
         force: Overwrite `target` if it exists.

@@ -1,62 +1,125 @@
-"""One file or many: where each output goes, and how a run goes on past a bad file."""
+"""Running a command on one file or many: past bad files, and with every file accounted for."""
 
 import contextlib
 import os
 import sys
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from jicd.core.files import find_files
-from jicd.core.output import check_writable, make_folder
+from jicd.cli.inputs import Inputs
+from jicd.cli.jobs import Job
+from jicd.core import container
+from jicd.core.files import PathLike, StandardStream, cause_of
+from jicd.core.output import check_writable, clear_leftovers, make_folder
 from jicd.core.progress import track
 from jicd.errors import JicdError, about, memory_to
 
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Job:
-    source: Path
-    target: Path
+class AlreadyThere(Exception):
+    """An output exists, and the user asked to pass over such."""
 
 
 @dataclass(frozen=True)
 class Batch:
-    jobs: Sequence[Job]
-    many: bool
-    """Whether the user named a folder or several files, and so gets progress and a summary."""
-    force: bool
+    """Making one refuses what can be known before a model is loaded."""
 
-    def run(self, work: Callable[[Job], str | None], done: str, in_place: bool = False) -> None:
+    inputs: Inputs
+    jobs: Sequence[Job]
+    makes_folders: bool
+    force: bool = False
+    skip_existing: bool = False
+    list_skipped: bool = False
+
+    def __post_init__(self) -> None:
+        if self.force and self.skip_existing:
+            raise JicdError("give --force or --skip-existing, not both.")
+        if not self.makes_folders and self.pending:
+            check_writable(self.jobs[0].target, self.force)
+
+    @property
+    def pending(self) -> bool:
+        """Whether any work is left."""
+        return not all(map(self._is_there, self.jobs))
+
+    def _is_there(self, job: Job) -> bool:
+        named = not isinstance(job.target, StandardStream)
+        return self.skip_existing and named and not job.refusal and os.path.isfile(job.target)
+
+    def run(
+        self,
+        work: Callable[[Job], str | None],
+        done: str,
+        doubts: Callable[[Job], Iterable[str]] = lambda job: (),
+    ) -> None:
         """`work` may return a line to print. `done` is the verb of the summary.
 
-        Only with `in_place` can `--force` put an output over its own input.
+        `doubts` gives notes on an existing output that does not look like this job's.
         """
 
-        def checked(job: Job) -> str | None:
-            if not in_place and _same_file(job.source, job.target):
-                raise JicdError(f"{job.target}: is the input itself. Name another output.")
+        def attempt(job: Job) -> None:
+            if job.refusal:
+                raise JicdError(f"{job.source}: {job.refusal}")
+            if self._is_there(job):
+                print_notes(job.target, doubts(job))
+                raise AlreadyThere(job.target)
             with _folder_for(job.target), about(job.source, unless=job.target):
                 check_writable(job.target, self.force)
-                with memory_to("work on it"):
-                    return work(job)
+                with guarded("work on it"):
+                    line = work(job)
+            if line is not None:
+                piped = isinstance(job.target, StandardStream)
+                print(line, file=sys.stderr if piped else sys.stdout)
 
-        for_each(self.jobs, checked, done, self.many)
+        def resumed(job: Job) -> None:
+            was_there = self._is_there(job)
+            try:
+                attempt(job)
+            except JicdError:
+                if was_there or not self._is_there(job):
+                    raise
+                attempt(job)  # Another run has made it in the meantime.
+
+        targets = (job.target for job in self.jobs if not isinstance(job.target, StandardStream))
+        for folder in {Path(os.path.realpath(target)).parent for target in targets}:
+            clear_leftovers(folder)
+        for_each(self.jobs, resumed, done, self.inputs, self.list_skipped)
 
 
-def _same_file(one: Path, other: Path) -> bool:
-    return os.path.exists(one) and os.path.exists(other) and os.path.samefile(one, other)
+def doubts_about(job: Job, layer: str) -> list[str]:
+    """Why an output that is passed over cannot be what encoding up to `layer` would have made."""
+    from jicd.layers import original
+
+    try:
+        with container.open_file(job.target, check_layers=False) as file:
+            data = file.layer_data(layer)
+            size = original.summary(data).size if layer == "original" else None
+    except (JicdError, OSError):
+        return [f"is there already, but has no sound '{layer}' layer of {job.source}."]
+    if size is not None and os.path.isfile(job.source) and os.path.getsize(job.source) != size:
+        return [f"is there already, but holds another original than {job.source}."]
+    return []
 
 
 @contextlib.contextmanager
-def _folder_for(target: Path) -> Iterator[None]:
-    """Make the folders above `target`, and remove those that a failure leaves empty."""
-    new = [folder for folder in target.parents if not os.path.lexists(folder)]
+def guarded(task: str) -> Iterator[None]:
+    """Make a lack of memory, or a disk that fails under one file, that file's failure alone."""
     try:
-        make_folder(target.parent)
+        with memory_to(task):
+            yield
+    except OSError as error:
+        raise JicdError(f"cannot {task}: {cause_of(error)}.") from error
+
+
+@contextlib.contextmanager
+def _folder_for(target: PathLike) -> Iterator[None]:
+    """Make the folders above `target`, and remove those that a failure leaves empty."""
+    new = [folder for folder in Path(target).parents if not os.path.lexists(folder)]
+    try:
+        make_folder(Path(target).parent)
         yield
     finally:
         with contextlib.suppress(OSError):
@@ -64,80 +127,39 @@ def _folder_for(target: Path) -> Iterator[None]:
                 folder.rmdir()
 
 
-def print_notes(path: Path, notes: Iterable[str]) -> None:
-    """Say what the format of a written picture made different."""
+def print_notes(path: PathLike, notes: Iterable[str]) -> None:
+    """Say what the user should know of a file, though nothing failed."""
     for note in notes:
         print(f"jicd: {path}: {note}", file=sys.stderr)
 
 
-def find_coded(folder: Path) -> list[Path]:
-    """The `.jicd` files in `folder` and below it."""
-    found = [path for path in find_files(folder) if path.suffix.lower() == ".jicd"]
-    if not found:
-        raise JicdError(f"{folder}: holds no .jicd files.")
-    return found
-
-
-def plan(
-    inputs: Sequence[Path],
-    destination: str,
-    suffix: str,
-    find: Callable[[Path], list[Path]],
-    force: bool,
-) -> Batch:
-    """One file goes to `destination`. Otherwise that is a folder, and subfolders are mirrored.
-
-    Where two inputs would share an output, as `a.png` and `a.tif` do, both keep their whole names.
-    """
-    output = Path(destination)
-    is_folder = os.path.isdir(output) or destination.endswith(("/", os.sep))
-    one = len(inputs) == 1 and not os.path.isdir(inputs[0])
-    if one and not is_folder:
-        check_writable(output, force)
-        return Batch([Job(inputs[0], output)], False, force)
-    if os.path.lexists(output) and not os.path.isdir(output):
-        raise JicdError(f"{output}: is a file, and a folder is needed.")
-    if not is_folder and output.suffix.lower() in (suffix, ".jicd"):
-        raise JicdError(f"{output}: names one file, and several inputs need a folder.")
-
-    names: dict[Path, Path] = {}
-    for given in inputs:
-        if os.path.isdir(given):
-            names |= {path: path.relative_to(given) for path in find(given)}
-        else:
-            names[given] = Path(given.name)
-    stems = Counter(_folded(name.with_suffix("")) for name in names.values())
-    jobs: dict[str, Job] = {}
-    for source, name in names.items():
-        stem = name.with_suffix("") if stems[_folded(name.with_suffix(""))] == 1 else name
-        job = Job(source, output / f"{stem}{suffix}")
-        if (other := jobs.setdefault(_folded(job.target), job)) is not job:
-            raise JicdError(
-                f"{other.source} and {source} would both be written to {job.target}. "
-                "Name the folder that holds both, or code them separately."
-            )
-    return Batch(list(jobs.values()), not one, force)
-
-
-def _folded(path: Path) -> str:
-    """Many file systems ignore letter case."""
-    return str(path).casefold()
-
-
-def for_each(items: Sequence[T], work: Callable[[T], str | None], done: str, many: bool) -> None:
-    """With `many`, a failure is reported and the rest go on, and the summary fails if any did."""
-    failures = 0
-    for item in track(items, len(items)) if many else items:
+def for_each(
+    items: Sequence[T], work: Callable[[T], None], done: str, inputs: Inputs, list_skipped: bool
+) -> None:
+    """Of many inputs, a failure is reported and the rest go on, and then the summary fails."""
+    if list_skipped:
+        for path, why in inputs.others:
+            print_notes(path, [f"skipped: {why}."])
+    failed = there = 0
+    for item in track(items, len(items)) if inputs.many else items:
         try:
-            if (line := work(item)) is not None:
-                print(line)
+            work(item)
+        except AlreadyThere as output:
+            there += 1
+            if list_skipped or not inputs.many:
+                print_notes(str(output), ["skipped: it is there already."])
         except JicdError as error:
-            if not many:
+            if not inputs.many:
                 raise
-            failures += 1
+            failed += 1
             print(f"jicd: {error}", file=sys.stderr)
-    summary = f"{len(items) - failures} of {len(items)} files {done}"
-    if failures:
-        raise JicdError(f"{summary}; {failures} failed.")
-    if many:
-        print(f"{summary}.", file=sys.stderr)
+
+    parts = [f"{len(items) - failed - there} of {len(items)} files {done}"]
+    parts += [f"{there} already there"] * bool(there) + [f"{failed} failed"] * bool(failed)
+    if others := len(inputs.others):
+        hint = "" if list_skipped else " (see --list-skipped)"
+        parts.append(f"{others} other file{'s' * (others > 1)} skipped{hint}")
+    if failed:
+        raise JicdError(f"{'; '.join(parts)}.")
+    if inputs.many:
+        print(f"{'; '.join(parts)}.", file=sys.stderr)

@@ -5,9 +5,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from jicd.cli.batch import Job, find_coded, plan, print_notes
-from jicd.cli.options import Checkpoint, Device, Force, Settings, parse_settings
+from jicd.cli.batch import Batch, doubts_about, print_notes
+from jicd.cli.inputs import STANDARD, coded_files, pictures
+from jicd.cli.jobs import Job, jobs_for, names_a_folder, restored_ending
+from jicd.cli.options import (
+    Checkpoint,
+    Device,
+    Force,
+    ListSkipped,
+    Settings,
+    SkipExisting,
+    parse_settings,
+)
 from jicd.core import container
+from jicd.core.files import PathLike
 from jicd.errors import JicdError, unknown
 from jicd.registry import file_codecs
 
@@ -17,22 +28,24 @@ if TYPE_CHECKING:
 commands = Typer()
 
 CodedFiles = Annotated[
-    list[Path], Argument(metavar="IN...", help=".jicd files, or folders of them.")
+    list[str], Argument(metavar="IN...", help=".jicd files, folders of them, or - for a pipe.")
 ]
 Outputs = Annotated[
-    str, Option("--output", "-o", metavar="OUT", help="A file, or a folder for several inputs.")
+    str, Option("--output", "-o", metavar="OUT", help="A file, a folder for several inputs, or -.")
 ]
 
 
 def _layer_option(text: str) -> Any:
     return Option(
-        metavar="denoised|noisy|exact", help=text, autocompletion=lambda: container.LAYERS
+        metavar="|".join(container.LAYERS), help=text, autocompletion=lambda: container.LAYERS
     )
 
 
 @commands.command()
 def encode(
-    inputs: Annotated[list[Path], Argument(metavar="IN...", help="Pictures, or folders of them.")],
+    inputs: Annotated[
+        list[str], Argument(metavar="IN...", help="Pictures, folders of them, or - for a pipe.")
+    ],
     output: Outputs,
     codec: Annotated[
         str,
@@ -71,17 +84,22 @@ def encode(
     ] = False,
     device: Device = "cpu",
     force: Force = False,
+    skip_existing: SkipExisting = False,
+    list_skipped: ListSkipped = False,
 ) -> None:
     """Compress pictures to .jicd files."""
-    from jicd import api, images
+    from jicd import api
     from jicd.coding import files
 
     request = api.Request(
         quality, bpp, keep, noise_bpp, max_error, _parse_range(value_range), nodata
     )
-    batch = plan(inputs, output, ".jicd", images.find_pictures, force)
+    files.check_stripping(request, strip_metadata)
+    found = pictures(inputs)
+    jobs = jobs_for(found, output, ".jicd")
+    batch = Batch(found, jobs, names_a_folder(found, output), force, skip_existing, list_skipped)
     encoder = api.Encoder(codec, api.options_of(checkpoint, device, parse_settings(settings)))
-    if batch.many:
+    if found.many and batch.pending:
         encoder.check(request)
 
     def work(job: Job) -> str:
@@ -89,7 +107,7 @@ def encode(
         print_notes(job.source, written.notes)
         return _line(job.target, written)
 
-    batch.run(work, "encoded")
+    batch.run(work, "encoded", lambda job: doubts_about(job, request.richest))
 
 
 @commands.command()
@@ -99,46 +117,81 @@ def decode(
     layer: Annotated[str | None, _layer_option("By default, the richest.")] = None,
     extension: Annotated[
         str | None,
-        Option("--format", help="The extension of pictures that go into a folder; png by default."),
+        Option(
+            "--format",
+            help="The extension of pictures that go into a folder or a pipe. "
+            "By default that of a kept original, or png.",
+        ),
     ] = None,
     checkpoint: Checkpoint = None,
     device: Device = "cpu",
     force: Force = False,
+    skip_existing: SkipExisting = False,
+    list_skipped: ListSkipped = False,
 ) -> None:
     """Decode .jicd files to pictures. OUT's extension picks the format."""
-    from jicd import api, images
+    from jicd import api
     from jicd.coding import files
     from jicd.coding.decoder import check_layer
-    from jicd.images.formats import OUTPUTS, output_format
 
     check_layer(layer)
-    suffix = "." + (extension or "png").lstrip(".")
-    if suffix.lower() not in OUTPUTS:
-        raise unknown("picture format", suffix, OUTPUTS)
-    batch = plan(inputs, output, suffix, find_coded, force)
-    images.check_format(first := batch.jobs[0].target)
-    if extension and output_format(first) != output_format(first.with_suffix(suffix)):
-        raise JicdError(f"{first}: its extension picks the format. Leave out --format.")
+    suffix = _checked_suffix(extension)
+    found = coded_files(inputs)
+    to_originals = extension is None and layer in (None, "original")
+    jobs = jobs_for(found, output, suffix or ".png", restored_ending if to_originals else None)
+    batch = Batch(found, jobs, names_a_folder(found, output), force, skip_existing, list_skipped)
+    if suffix and not batch.makes_folders and output != STANDARD:
+        _check_same_format(Path(output), suffix)
     decoder = api.Decoder(api.options_of(checkpoint, device))
 
     def work(job: Job) -> None:
-        print_notes(job.target, files.decode_file(decoder, job.source, job.target, layer, force))
+        notes = files.decode_file(decoder, job.source, job.target, layer, force, suffix)
+        print_notes(job.target, notes)
 
     batch.run(work, "decoded")
 
 
 @commands.command()
-def strip(inputs: CodedFiles, output: Outputs, force: Force = False) -> None:
-    """Drop the second layer, without decoding anything."""
+def strip(
+    inputs: CodedFiles,
+    output: Outputs,
+    force: Force = False,
+    skip_existing: SkipExisting = False,
+    list_skipped: ListSkipped = False,
+) -> None:
+    """Drop all but the denoised layer, without decoding anything."""
     from jicd.coding import files
 
     def work(job: Job) -> str:
         return _line(job.target, files.strip_file(job.source, job.target, force))
 
-    plan(inputs, output, ".jicd", find_coded, force).run(work, "stripped", in_place=True)
+    found = coded_files(inputs)
+    jobs = jobs_for(found, output, ".jicd")
+    batch = Batch(found, jobs, names_a_folder(found, output), force, skip_existing, list_skipped)
+    batch.run(work, "stripped")
 
 
-def _line(path: Path, written: "Written") -> str:
+def _checked_suffix(extension: str | None) -> str | None:
+    from jicd.images.formats import OUTPUTS
+    from jicd.layers.original.names import names_a_format
+
+    if not extension:
+        return None
+    if (suffix := "." + extension.lstrip(".")).lower() not in OUTPUTS and not names_a_format(
+        suffix
+    ):
+        raise unknown("picture format", suffix, OUTPUTS)
+    return suffix
+
+
+def _check_same_format(output: Path, suffix: str) -> None:
+    from jicd.images.formats import output_format
+
+    if output.suffix != suffix and output_format(output) != output_format(output, suffix):
+        raise JicdError(f"{output}: its extension picks the format. Leave out --format.")
+
+
+def _line(path: PathLike, written: "Written") -> str:
     return f"{path}: {written.size:,} bytes, {written.bpp:.3f} bpp"
 
 

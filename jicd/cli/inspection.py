@@ -1,20 +1,19 @@
 """`info` and `verify`."""
 
 import json
-import os
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Typer
 
-from jicd.cli.batch import find_coded, for_each
+from jicd.cli.batch import for_each, guarded
 from jicd.cli.coding import CodedFiles
-from jicd.cli.options import Checkpoint, Device, Json
+from jicd.cli.inputs import coded_files, source_of
+from jicd.cli.options import Checkpoint, Device, Json, ListSkipped
 from jicd.core import container
 from jicd.core.container import BURST_NUMBER
-from jicd.core.files import open_seekable
+from jicd.core.files import PathLike, open_seekable
 from jicd.core.spans import Span
-from jicd.errors import JicdError, about, memory_to
+from jicd.errors import JicdError, about
 
 commands = Typer()
 
@@ -23,11 +22,13 @@ _CHANNELS = ("grey", "grey", "grey and alpha", "RGB", "RGB and alpha")
 
 @commands.command()
 def info(
-    path: Annotated[Path, Argument(metavar="IN", help="A .jicd file.")], as_json: Json = False
+    given: Annotated[str, Argument(metavar="IN", help="A .jicd file, or - for a pipe.")],
+    as_json: Json = False,
 ) -> None:
     """Show a file's header, and the size of each layer."""
     from jicd.coding.facts import facts_of
 
+    path = source_of(given)
     with about(path), open_seekable(path, container.check_start) as stream:
         file = container.unpack(data := Span.of(stream))
         facts = facts_of(file, len(data))
@@ -55,6 +56,7 @@ def _table(facts: dict[str, Any]) -> str:
         "location": "its metadata says where it was taken"
         if facts["details"].get("location")
         else None,
+        **_original_rows(facts["original"]),
         **{name: size(entry) for name, entry in (facts["chunks"] | facts["layers"]).items()},
         "file": size(facts),
     }
@@ -62,42 +64,46 @@ def _table(facts: dict[str, Any]) -> str:
     return "\n".join(f"{key:{width}}  {value}" for key, value in rows.items() if value is not None)
 
 
+def _original_rows(kept: dict[str, Any] | None) -> dict[str, str]:
+    if kept is None:
+        return {}
+    described = f"{kept['format']}, {kept['bytes']:,} bytes ({kept['packing']})"
+    return {"original file": described, "original sha256": kept["sha256"]}
+
+
 @commands.command()
 def verify(
-    inputs: CodedFiles, checkpoint: Checkpoint = None, device: Device = "cpu", as_json: Json = False
+    inputs: CodedFiles,
+    checkpoint: Checkpoint = None,
+    device: Device = "cpu",
+    as_json: Json = False,
+    list_skipped: ListSkipped = False,
 ) -> None:
-    """Check every checksum, and decode every layer."""
+    """Check every checksum, decode every layer, and restore any original to check its SHA-256."""
     from jicd import api
 
-    paths = [
-        p for given in inputs for p in (find_coded(given) if os.path.isdir(given) else [given])
-    ]
+    found = coded_files(inputs)
     decoder = api.Decoder(api.options_of(checkpoint, device))
     verdicts: list[dict[str, Any]] = []
 
-    def decode_all(file: container.Container) -> list[str]:
-        if file.header.codec == BURST_NUMBER:
-            from jicd.baselines import coset
-
-            coset.decode(container.pack(file))
-        else:
-            for layer in reversed(file.layers):
-                for _ in decoder.stack(file, layer).planes():
-                    pass
-        return file.layers
-
-    def work(path: Path) -> str | None:
+    def work(path: PathLike) -> None:
         try:
-            with about(path), memory_to("read it"), container.open_file(path) as file:
-                layers = decode_all(file)
+            with about(path), guarded("read it"), container.open_file(path) as file:
+                if file.header.codec == BURST_NUMBER:
+                    from jicd.baselines import coset
+
+                    coset.decode(container.pack(file))
+                else:
+                    decoder.verify(file)
         except JicdError as error:
             verdicts.append({"file": str(path), "ok": False, "error": str(error)})
             raise
-        verdicts.append({"file": str(path), "ok": True, "layers": layers})
-        return None if as_json else f"{path}: ok ({', '.join(layers)})"
+        verdicts.append({"file": str(path), "ok": True, "layers": file.layers})
+        if not as_json:
+            print(f"{path}: ok ({', '.join(file.layers)})")
 
     try:
-        for_each(paths, work, "verified", many=len(paths) > 1)
+        for_each([each.path for each in found.found], work, "verified", found, list_skipped)
     finally:
         if as_json:
             print(json.dumps(verdicts, indent=2))

@@ -9,6 +9,12 @@ from jicd.errors import JicdError
 
 Output = Annotated[Path, Option("--output", "-o", metavar="OUT", help="Where to write.")]
 Force = Annotated[bool, Option("--force", "-f", help="Overwrite what exists.")]
+SkipExisting = Annotated[
+    bool, Option("--skip-existing", help="Pass over outputs that are there, to resume a batch.")
+]
+ListSkipped = Annotated[
+    bool, Option("--list-skipped", help="Name each file that is passed over, and say why.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Device = Annotated[str, Option(help="Where a learned codec runs, such as cpu or cuda.")]
 Checkpoint = Annotated[Path | None, Option(help="Weights from `jicd export`.")]

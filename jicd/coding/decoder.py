@@ -1,6 +1,10 @@
 """A `.jicd` file to its picture or its stack."""
 
+import collections
+import contextlib
+import functools
 from collections.abc import Iterator
+from typing import IO
 
 import numpy as np
 
@@ -9,27 +13,35 @@ from jicd.coding.scene import SceneMap, layout_of, type_of
 from jicd.coding.stacks import plane_files
 from jicd.core import sample_types
 from jicd.core.codec import Codec, Coded, Options
-from jicd.core.container import BURST_NUMBER, PICTURE_LAYERS, Container, Header
+from jicd.core.container import BURST_NUMBER, LAYERS, Container, Header
 from jicd.core.fields import Reader
 from jicd.core.pixels import Pixels, from_planes, with_alpha
 from jicd.errors import JicdError, about, memory_to, unknown
 from jicd.images.metadata import Metadata
+from jicd.images.refusals import expecting
 from jicd.images.stack import Plane, Stack
+from jicd.images.stack_files import stack_in
 from jicd.layers import alpha as alpha_coding
+from jicd.layers import original
 from jicd.layers.mask import Mask
 from jicd.registry import codec_name
 
 
 def check_layer(layer: str | None) -> None:
-    if layer is not None and layer not in PICTURE_LAYERS:
-        raise unknown("layer", str(layer), PICTURE_LAYERS)
+    if layer is not None and layer not in LAYERS:
+        raise unknown("layer", str(layer), LAYERS)
 
 
 def chosen_layer(file: Container, layer: str | None) -> str:
-    """By default the richest. An exact layer serves for the noisy one."""
+    """The one that gives the pixels, by default the richest.
+
+    An exact layer or an original serves for any second layer that is asked for, but `original`.
+    """
     check_layer(layer)
-    if layer is None or (layer == "noisy" and "exact" in file.layers):
-        layer = file.layers[-1]
+    layer = layer or file.layers[-1]
+    lossless = [name for name in ("exact", "original") if name in file.layers]
+    if lossless and layer != "denoised" and (layer != "original" or "original" in lossless):
+        layer = lossless[0]
     file.layer_data(layer)
     return layer
 
@@ -45,9 +57,19 @@ class Decoder:
     def decode(self, file: Container, layer: str | None = None) -> Pixels:
         return self.stack(file, layer).to_array()
 
-    def stack(self, file: Container, layer: str | None = None) -> Stack:
-        """With its metadata. Each plane is decoded only when it is reached."""
+    def stack(
+        self, file: Container, layer: str | None = None, notes: list[str] | None = None
+    ) -> Stack:
+        """With its metadata. Each plane is decoded only when it is reached.
+
+        What reading an original leaves out is added to `notes` then.
+        """
         layer = chosen_layer(file, layer)
+        if layer == "original":
+            next(plane_files(file))
+            metadata = Metadata.from_chunks(file.small_chunks)
+            read = functools.partial(self._planes_of_original, file, [] if notes is None else notes)
+            return Stack(file.geometry, type_of(file), read, metadata)
         codec, metadata = self._codec(file.header), Metadata.from_chunks(file.small_chunks)
         next(plane_files(file, layer))  # A stack that claims too much is refused at once.
 
@@ -58,6 +80,50 @@ class Decoder:
                 yield decoded
 
         return Stack(file.geometry, type_of(file), planes, metadata)
+
+    @memory_to("restore it")
+    def restore(self, file: Container, output: IO[bytes]) -> None:
+        """Write the original file to an empty stream that can be read too, and check its hash."""
+
+        def decoded() -> Iterator[Pixels]:
+            file.layer_data("exact")
+            yield from (plane.pixels for plane in self.stack(file, "exact").planes())
+
+        layer, planes = file.layer_data("original"), decoded()
+        original.restore(layer, file.small_chunks, file.header.pixels, lambda: planes, output)
+        if "exact" in file.layers:  # So all of it has been checked, though it gave only a part.
+            collections.deque(planes, maxlen=0)
+
+    def verify(self, file: Container) -> None:
+        """Decode every layer, and restore any original."""
+        layers = file.layers
+        if "original" in layers:
+            with original.scratch() as restored:
+                self.restore(file, restored)
+            layers = ["denoised"]
+        for layer in reversed(layers):
+            collections.deque(self.stack(file, layer).planes(), maxlen=0)
+
+    def _planes_of_original(self, file: Container, notes: list[str]) -> Iterator[Plane]:
+        """The file inside may be forged too, so it may claim no more than the header does."""
+        header = file.header
+        with original.scratch() as restored, contextlib.ExitStack() as scope:
+            self.restore(file, restored)
+            with about("its original"), expecting(header.width * header.height):
+                stack = scope.enter_context(stack_in(restored, "its original"))
+            same_type = sample_types.native(stack.dtype) == sample_types.native(type_of(file))
+            if stack.geometry != file.geometry or not same_type:
+                raise JicdError(
+                    "its original is another picture than its header says. "
+                    "Restore the file itself with --layer original."
+                )
+            notes += [note for note in stack.notes if note not in notes]
+            with about("its original"), memory_to("read it"):
+                yield from stack.planes()
+
+    def provide(self, header: Header, codec: Codec) -> None:
+        """Use a codec that is loaded already for files with such a header."""
+        self._codecs[codec_name(header.codec, header.model.name)] = codec
 
     def _codec(self, header: Header) -> Codec:
         if header.codec == BURST_NUMBER:

@@ -58,6 +58,8 @@ class Encoder:
         self, stack: Stack, request: Request, metadata: Mapping[str, bytes] | None = None
     ) -> Iterator[tuple[Container, list[str]]]:
         """The file, whose layers may lie on disk until the block ends, and notes for the user."""
+        if request.richest == "original":
+            raise JicdError("pixels have no original file to keep. Use `jicd.encode_file`.")
         _check_samples(stack, request)
         if request.nodata is None:
             request = replace(request, nodata=stack.metadata.nodata)

@@ -9,6 +9,7 @@ from jicd.core import container
 from jicd.core.container import BURST_NUMBER, LAYERS, QUALITY_UNIT, Container
 from jicd.core.sample_types import is_plain
 from jicd.images.metadata import Metadata
+from jicd.layers import original
 from jicd.registry import codec_name
 
 
@@ -40,9 +41,19 @@ def facts_of(file: Container, size: int) -> dict[str, Any]:
         **measured(size),
         "layers": {name: sizes[name] for name in sizes if name in LAYERS},
         "chunks": {name: sizes[name] for name in sizes if name not in LAYERS},
+        "original": _original(file),
         "damaged": list(file.damage),
         "details": _details(file, [sigma for sigma, _ in noise]),
     }
+
+
+def _original(file: Container) -> dict[str, Any] | None:
+    if "original" not in file.chunks:
+        return None
+    payload = original.unpack(file.chunks["original"])
+    kept = payload.summary
+    names = {"format": kept.format, "extension": kept.extension, "packing": payload.packing}
+    return {**names, "bytes": kept.size, "sha256": kept.sha256}
 
 
 def _noise(file: Container) -> list[tuple[float, int]]:

@@ -4,18 +4,24 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 
-from jicd.coding.decoder import Decoder, chosen_layer
+from jicd.coding.decoder import Decoder, check_layer
 from jicd.coding.encoder import Encoder
+from jicd.coding.originals import check_restores, encoded_with_original
 from jicd.coding.stacks import plane_files
 from jicd.core import container
+from jicd.core.container import Container
 from jicd.core.files import PathLike, StandardStream
 from jicd.core.output import check_writable, output_file
 from jicd.core.request import Request
+from jicd.core.spans import Span
 from jicd.errors import JicdError, about
-from jicd.images.formats import Format, output_format
+from jicd.images.formats import output_format
 from jicd.images.stack import Plane, Stack
-from jicd.images.stack_files import check_fit, open_stack, write_stack
+from jicd.images.stack_files import check_fit, open_picture_file, stack_in, write_stack
+from jicd.layers import original
+from jicd.layers.original import names
 
 
 @dataclass(frozen=True)
@@ -39,14 +45,41 @@ def encode_file(
     strip_metadata: bool = False,
     force: bool = False,
 ) -> Written:
+    check_stripping(request, strip_metadata)
     _check_target(source, target, force)
-    with about(source, unless=target), open_stack(source) as stack:
-        request = _in_stored_units(request, stack)
+    with (
+        about(source, unless=target),
+        open_picture_file(source) as opened,
+        stack_in(opened, source) as stack,
+    ):
+        request, given = _in_stored_units(request, stack), Span.of(opened)
         if strip_metadata:
             stack = replace(stack, metadata=stack.metadata.stripped())
-        with encoder.encoded(stack, request) as (file, notes), output_file(target, force) as stream:
+        if keeps_file := request.richest == "original":
+            encoded = encoded_with_original(encoder, stack, given, source, request)
+        else:
+            encoded = encoder.encoded(stack, request)
+        with encoded as (file, notes), output_file(target, force) as stream:
             container.write(file, stream)
-            return Written(stream.tell(), file.header.pixels, (*stack.notes, *notes))
+            size = stream.tell()
+            if keeps_file:
+                check_restores(encoder, stream, given)
+            else:
+                notes = [*stack.notes, *notes]
+        if request.richest == "exact" and size > len(given):
+            notes.append(
+                f"it grew from {len(given):,} to {size:,} bytes. --keep original gives the file "
+                "itself back, and makes a JPEG smaller."
+            )
+        return Written(size, file.header.pixels, tuple(notes))
+
+
+def check_stripping(request: Request, strip_metadata: bool) -> None:
+    if strip_metadata and request.richest == "original":
+        raise JicdError(
+            "--strip-metadata does not go with --keep original, which keeps every byte of the "
+            "file. Use --keep exact."
+        )
 
 
 def decode_file(
@@ -55,19 +88,27 @@ def decode_file(
     target: PathLike,
     layer: str | None = None,
     force: bool = False,
-    form: Format | None = None,
+    suffix: str | None = None,
 ) -> list[str]:
-    """In the format of `form`, or else of the extension. It returns notes about `target`."""
+    """In the format of `suffix`, or else of the extension. It returns notes about `target`."""
+    check_layer(layer)
     _check_target(source, target, force)
-    form = form or output_format(target)
+    piped = isinstance(target, StandardStream)
+    suffix = suffix or ("" if piped else Path(target).suffix)
     with about(source, unless=target), container.open_file(source) as file:
-        layer = chosen_layer(file, layer)
-        if layer == "exact" and not form.lossless:
+        if _means_original(file, layer, suffix, piped):
+            with output_file(target, force) as stream:
+                decoder.restore(file, stream)
+            return []
+        if piped and not suffix:
+            raise JicdError(f"{target}: has no extension to name its format. Give --format.")
+        form = output_format(target, suffix)
+        if (asked := layer or file.layers[-1]) in ("exact", "original") and not form.lossless:
             raise JicdError(
-                f"{os.path.splitext(target)[1] or form.name} would lose what its 'exact' layer "
-                "keeps. Write a PNG or a TIFF, or ask for --layer noisy or denoised."
+                f"{suffix} would lose what its '{asked}' layer keeps. "
+                "Write a PNG or a TIFF, or ask for --layer noisy or denoised."
             )
-        stack = decoder.stack(file, layer)
+        stack = decoder.stack(file, layer, notes := list[str]())
         counts = all("whole" in plane.chunks for plane in plane_files(file))
         with about(target):
             check_fit(stack, form, file.header.depth, counts)
@@ -77,7 +118,23 @@ def decode_file(
                 yield from stack.planes()
 
         with about(target, unless=source):
-            return write_stack(target, replace(stack, planes=planes), form, force)
+            fitted = write_stack(target, replace(stack, planes=planes), form, force)
+        return notes + fitted
+
+
+def _means_original(file: Container, layer: str | None, suffix: str, piped: bool) -> bool:
+    """Whether the user asks for the kept file itself, and not for its pixels."""
+    if (layer or file.layers[-1]) != "original":
+        return False
+    kept = original.summary(file.layer_data("original"))
+    if names.is_named_by(kept, suffix) or (piped and not suffix):
+        return True
+    if layer and names.names_a_format(suffix):
+        raise JicdError(
+            f"its original is a {names.suffix_for(kept)} file, not a {suffix} one. Name the output "
+            "so, or leave out --layer to get its pixels."
+        )
+    return layer is not None
 
 
 def strip_file(source: PathLike, target: PathLike, force: bool = False) -> Written:

@@ -237,8 +237,11 @@ def pack(container: Container) -> bytes:
     return stream.getvalue()
 
 
-def unpack(data: Data) -> Container:
-    """Check and split a file. Damage to a second layer is noted, and any other is an error."""
+def unpack(data: Data, check_layers: bool = True) -> Container:
+    """Check and split a file. Damage to a second layer is noted, and any other is an error.
+
+    Without `check_layers` they are not read, which serves for a glance at a large file.
+    """
     if not isinstance(data, bytes | bytearray | memoryview | Span):
         raise JicdError(f"expected the bytes of a .jicd file, not {type(data).__name__}.")
     reader = Reader(data if isinstance(data, Span) else bytes(data), "the file")
@@ -247,7 +250,7 @@ def unpack(data: Data) -> Container:
     damage = {}
     for name in names:
         try:
-            chunks[name] = _read_chunk(reader)
+            chunks[name] = _read_chunk(reader, check_layers or name not in LAYERS)
         except JicdError as error:
             problem = f"its '{name}' {'layer' if name in LAYERS else 'chunk'} is damaged: {error}"
             if name not in SECOND_LAYERS:
@@ -271,11 +274,11 @@ def read_file(path: PathLike) -> bytes:
 
 
 @contextmanager
-def open_file(path: PathLike) -> Iterator[Container]:
+def open_file(path: PathLike, check_layers: bool = True) -> Iterator[Container]:
     """As `unpack`, but the layers stay in the file until they are used."""
     with open_seekable(path, check_start) as stream:
         with about(path):
-            file = unpack(Span.of(stream))
+            file = unpack(Span.of(stream), check_layers)
         yield file
 
 
@@ -283,10 +286,10 @@ def check_start(start: bytes) -> None:
     _read_header(Reader(start, "the file"))
 
 
-def _read_chunk(reader: Reader) -> Data:
+def _read_chunk(reader: Reader, checked: bool) -> Data:
     length, (checksum,) = reader.varint(), reader.unpack("I")
     payload = reader.part(length)
-    if crc32(payload) != checksum:
+    if checked and crc32(payload) != checksum:
         raise JicdError("the checksum does not match.")
     return payload
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from jicd.core import quality as scale
-from jicd.core.container import PICTURE_LAYERS
+from jicd.core.container import LAYERS
 from jicd.errors import JicdError, unknown
 
 _MAX_ERROR = r"\+?((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?(sigmas?|σ)?"
@@ -41,8 +41,8 @@ class Request:
         _check_range(self.value_range)
         if not isinstance(self.nodata, numbers.Real | None):
             raise JicdError(f"the no-data value must be a number, not {self.nodata!r}.")
-        if self.richest not in PICTURE_LAYERS:
-            raise unknown("layer to keep", str(self.keep), PICTURE_LAYERS)
+        if self.richest not in LAYERS:
+            raise unknown("layer to keep", str(self.keep), LAYERS)
         if self.noise_bpp is not None and self.richest != "noisy":
             raise JicdError(f"a noise bpp goes with --keep noisy, not with '{self.richest}'.")
         if self.max_error is not None and self.richest != "exact":

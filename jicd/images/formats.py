@@ -176,9 +176,9 @@ def known_reader(head: bytes) -> str | None:
     return next((name for name, start in _READERS.items() if re.match(start, head, re.S)), None)
 
 
-def output_format(path: PathLike) -> Format:
-    """The format that the extension of `path` names."""
-    suffix = Path(path).suffix
+def output_format(path: PathLike, suffix: str = "") -> Format:
+    """The format that `suffix` names, or else the extension of `path`."""
+    suffix = suffix or Path(path).suffix
     if not suffix:
         raise JicdError(f"{path}: has no extension to name its format. Add one, such as .png.")
     if suffix.lower() not in OUTPUTS:

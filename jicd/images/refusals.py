@@ -1,5 +1,6 @@
 """Why a picture file, or a part of it, is not read, in the same words for every format."""
 
+import contextvars
 import logging
 import struct
 from collections.abc import Iterable, Iterator
@@ -51,6 +52,19 @@ def listed(kinds: Iterable[bytes]) -> str:
     return " and ".join(names[:4] + ["every other"] * (len(names) > 4))
 
 
+_EXPECTED = contextvars.ContextVar("expected pixels", default=MAX_PIXELS)
+
+
+@contextmanager
+def expecting(pixels: int) -> Iterator[None]:
+    """Within, `check_size` refuses far more than `pixels`. It leaves room for padded tiles."""
+    token = _EXPECTED.set(max(4 * pixels, 1 << 22))
+    try:
+        yield
+    finally:
+        _EXPECTED.reset(token)
+
+
 def check_size(width: int, height: int, channels: int = 1) -> None:
     """Refuse what a header claims, before anything is allocated for it."""
     if min(width, height, channels) < 1:
@@ -59,6 +73,8 @@ def check_size(width: int, height: int, channels: int = 1) -> None:
         raise JicdError(
             f"claims {width}×{height} pixels, which is over the limit of 2³⁰. Cut it into parts."
         )
+    if width * height > _EXPECTED.get():
+        raise JicdError(f"claims {width}×{height} pixels, which is far more than it should have.")
     if channels > 4:
         raise JicdError(
             f"has {channels} channels, and jicd keeps at most 4. Save its bands as separate files."

@@ -2,8 +2,9 @@
 
 import importlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
+from typing import IO
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from jicd.core.files import PathLike, open_seekable
 from jicd.core.output import output_file, write_bytes
 from jicd.core.pixels import Pixels
 from jicd.core.sample_types import is_plain, native, nearest
+from jicd.core.spans import BLOCK_BYTES, Span
 from jicd.errors import JicdError, about, memory_to
 from jicd.images import palettes
 from jicd.images.disk import picture_from_bytes, picture_to_bytes, upright_metadata
@@ -26,18 +28,26 @@ _WAY_OUT = "Write a .tif or .fits file."
 @contextmanager
 def open_stack(path: PathLike) -> Iterator[Stack]:
     """The upright planes of a file, in their own type. The content tells the format."""
-    readers = []
-    with open_seekable(path, lambda head: readers.append(reader_for(head, path))) as stream:
-        with about(path), memory_to("read it"):
-            stack = (
-                None
-                if readers[0] in _STACK_MODULES
-                else Stack.of_picture(picture_from_bytes(stream.read()))
-            )
-        if stack:
-            yield stack
-            return
-        with importlib.import_module(f"jicd.images.{readers[0]}").open_stack(stream) as stack:
+    with open_picture_file(path) as stream, stack_in(stream, path) as stack:
+        yield stack
+
+
+def open_picture_file(path: PathLike) -> AbstractContextManager[IO[bytes]]:
+    """A file that jicd does not read is refused by its start."""
+    return open_seekable(path, lambda head: reader_for(head, path))
+
+
+@contextmanager
+def stack_in(stream: IO[bytes], name: PathLike) -> Iterator[Stack]:
+    """As `open_stack`, for a file that is open and stays so."""
+    with about(name), memory_to("read it"):
+        reader = reader_for(bytes(Span.of(stream)[:BLOCK_BYTES]), name)
+        stream.seek(0)
+        picture = None if reader in _STACK_MODULES else picture_from_bytes(stream.read())
+    if picture:
+        yield Stack.of_picture(picture)
+    else:
+        with importlib.import_module(f"jicd.images.{reader}").open_stack(stream) as stack:
             yield _upright(stack)
 
 

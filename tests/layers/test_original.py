@@ -159,7 +159,6 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_uncompressed_samples_are_left_to_the_exact_layer(name, monkeypatch):
-    monkeypatch.setattr(names, "reader_for", reader_with_fits(names.reader_for))
     monkeypatch.setattr(rasters, "BLOCK_BYTES", 1000)
     data, planes = LAYOUTS[name]
     payload = kept(data, planes=planes)
@@ -169,10 +168,6 @@ def test_uncompressed_samples_are_left_to_the_exact_layer(name, monkeypatch):
         restored(payload, planes=[plane[::-1] for plane in planes])
     with pytest.raises(JicdError, match="samples that the picture lacks"):
         restored(payload, planes=[plane[:9] for plane in planes])
-
-
-def reader_with_fits(reader_for):
-    return lambda start: "fits" if start.startswith(b"SIMPLE") else reader_for(start)
 
 
 def test_samples_that_are_not_the_pictures_need_no_exact_layer():

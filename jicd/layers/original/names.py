@@ -48,6 +48,10 @@ def suffix_for(kept: Summary) -> str:
     return "." + (kept.extension or EXTENSIONS.get(kept.format, [kept.format])[0])
 
 
+def names_a_format(suffix: str) -> bool:
+    return any(suffix[1:].lower() in known for known in EXTENSIONS.values())
+
+
 def is_named_by(kept: Summary, suffix: str) -> bool:
     """Whether `suffix`, such as `.JPG`, names the kept file's format or was its own."""
     known = (kept.extension.lower(), *EXTENSIONS.get(kept.format, [kept.format]))

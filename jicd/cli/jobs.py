@@ -1,0 +1,100 @@
+"""Where the output of each input goes."""
+
+import functools
+import os
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from jicd.cli.inputs import STANDARD, Input, Inputs
+from jicd.core import container
+from jicd.core.files import PathLike, StandardStream
+from jicd.core.output import tells_case_apart
+from jicd.errors import JicdError
+
+Ending = Callable[[Input, Path], str]
+"""What follows the stem of an input's output, given the input and that stem."""
+
+
+@dataclass(frozen=True)
+class Job:
+    source: PathLike
+    target: PathLike
+    refusal: str = ""
+
+
+def names_a_folder(inputs: Inputs, destination: str) -> bool:
+    if destination == STANDARD:
+        return False
+    return inputs.many or os.path.isdir(destination) or destination.endswith(("/", os.sep))
+
+
+def jobs_for(
+    inputs: Inputs, destination: str, suffix: str, ending: Ending | None = None
+) -> list[Job]:
+    """One file goes to `destination`. Otherwise that is a folder, and subfolders are mirrored.
+
+    An output's name ends in `suffix`, unless `ending` chooses.
+    """
+    first, output = inputs.found[0], Path(destination)
+    if destination == STANDARD:
+        if inputs.many:
+            raise JicdError("standard output takes one file, and several inputs need a folder.")
+        return [Job(first.path, StandardStream("standard output"))]
+    if not names_a_folder(inputs, destination):
+        return [Job(first.path, output)]
+    if isinstance(first.path, StandardStream):
+        raise JicdError(f"{output}: is a folder, and standard input has no name. Name a file.")
+    if os.path.lexists(output) and not os.path.isdir(output):
+        raise JicdError(f"{output}: is a file, and a folder is needed.")
+    is_folder = os.path.isdir(output) or destination.endswith(("/", os.sep))
+    if not is_folder and output.suffix.lower() in (suffix, ".jicd"):
+        raise JicdError(f"{output}: names one file, and several inputs need a folder.")
+
+    tells_case = functools.cache(tells_case_apart)
+    taken: dict[str, list[Job]] = defaultdict(list)
+    jobs = []
+    for each, stem in zip(inputs.found, _stems([each.name for each in inputs.found]), strict=True):
+        target = output / f"{stem}{ending(each, stem) if ending else suffix}"
+        for other in taken[_folded(target)]:
+            if other.target == target or not tells_case(target.parent):
+                raise JicdError(
+                    f"{other.source} and {each.path} would both be written to {target}. "
+                    "Name the folder that holds both, or code them separately."
+                )
+        jobs.append(Job(each.path, target, each.refusal))
+        taken[_folded(target)].append(jobs[-1])
+    return jobs
+
+
+def restored_ending(given: Input, stem: Path) -> str:
+    """An original gets its own extension, and `a.png.jicd` becomes `a.png` again."""
+    from jicd.layers import original
+
+    try:
+        with container.open_file(given.path, check_layers=False) as file:
+            suffix = original.names.suffix_for(original.summary(file.layer_data("original")))
+    except (JicdError, OSError):  # It has none, or decoding it will say what is wrong.
+        return ".png"
+    return "" if stem.suffix == suffix else suffix
+
+
+def _stems(names: list[Path]) -> list[Path]:
+    """Where two inputs would share an output, as `a.png` and `a.tif` do, both keep whole names.
+
+    So do `a.png` and `A.tif`, on any file system, since the outputs may be copied to another.
+    """
+    suffixes = defaultdict(set)
+    for name in names:
+        suffixes[_folded(name.with_suffix(""))].add(name.suffix)
+    return [
+        name if len(suffixes[_folded(name.with_suffix(""))]) > 1 else name.with_suffix("")
+        for name in names
+    ]
+
+
+def _folded(path: Path) -> str:
+    """Many file systems ignore letter case, and how an accent is spelt."""
+    return unicodedata.normalize("NFC", str(path)).casefold()
