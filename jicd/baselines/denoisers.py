@@ -39,6 +39,7 @@ class Denoiser(Restorer):
     """A remover of white Gaussian noise whose σ is known."""
 
     Settings = DenoiserSettings
+    needs_scale = True
 
     def restore(self, colour: Pixels, degradation: Degradation) -> Pixels:
         peak, chosen = degradation.layout.peak, self.settings.sigma

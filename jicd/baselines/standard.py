@@ -192,6 +192,7 @@ class Avif(Standard):
 
     Settings = AvifSettings
     format, library = "AVIF", "avif"
+    needs_scale = True
     levels = (0, 10, 22, 34, 46, 58, 70, 81, 90, 100)
 
     def _libraries(self) -> str:
@@ -252,6 +253,7 @@ class Jxl(_AnyDepth):
 
     Settings = JxlSettings
     format, library = "JPEG XL", "jpegxl"
+    needs_scale = True
     levels = (-148, -147, -116, -88, -62, -36, -8, 20, 48, 128)
 
     def _write(self, colour: Pixels, layout: Layout, level: int) -> bytes:

@@ -84,6 +84,9 @@ def evaluate(
     depth: Annotated[
         int | None, Option(metavar="BITS", help="Of 16-bit pictures; by default what each needs.")
     ] = None,
+    tone_curve: Annotated[
+        bool, Option(help="Whether other codecs and denoisers see deep pictures on jicd's scale.")
+    ] = True,
     crops: Annotated[int, Option(metavar="N", min=0, help="Pictures to show crops of.")] = 2,
     save_pictures: Annotated[
         Path | None, Option(metavar="DIR", help="Where to save the noisy and decoded pictures.")
@@ -115,6 +118,7 @@ def evaluate(
         only=only,
         seed=seed,
         depth=depth,
+        tone_curve=tone_curve,
         device=device,
         jobs=jobs,
         dask=dask,

@@ -95,6 +95,9 @@ class Stage:
     oracle: bool = False
     """Whether it looks at the clean picture. Results say so."""
 
+    needs_scale: bool = False
+    """Whether it works in shares of white, so that evaluation gives it a deep picture's tones."""
+
     def __init__(self, options: Options | None = None):
         self.options = options or Options()
         self.settings: Any = from_mapping(self.Settings, self.options.settings)

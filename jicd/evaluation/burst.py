@@ -8,7 +8,6 @@ import bisect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 from PIL import Image
@@ -31,8 +30,6 @@ from jicd.evaluation.report.plots import Plot
 from jicd.evaluation.report.table import Cell, Number, Table
 from jicd.evaluation.run.runner import Job, Runner
 from jicd.evaluation.run.samples import Dataset, Sample
-
-Named = TypeVar("Named", Series, Result)
 
 REFERENCE_QUALITY = 90
 """Sizes are also compared at the error that JPEG of each frame has at this quality."""
@@ -114,30 +111,31 @@ def cheapest(runner: Runner, curve: Series, picture: str, mse: float) -> Measure
 
 def size_ratios(runner: Runner) -> Table:
     jpeg = series("jpeg", METHODS["jpeg"])
+    curves = {each.name: each for each in runner.plan.series}
 
-    def ratio(curve: Series, picture: str) -> float:
+    def ratio(curve: str, picture: str) -> float:
         reference = measure(runner, jpeg, picture, REFERENCE_QUALITY)
-        match = cheapest(runner, curve, picture, reference["mse"])
+        match = cheapest(runner, curves[curve], picture, reference["mse"])
         return match["bytes"] / reference["bytes"] if match else math.nan
 
     title = f"Bytes over those of JPEG at quality {REFERENCE_QUALITY}, at no more than its MSE"
-    return _by_picture(title, runner.plan.series, runner.pictures, ratio, "{:.3f}")
+    return _by_picture(title, list(curves), runner.pictures, ratio, "{:.3f}")
 
 
 def bd_rates(results: Measurements) -> Table:
-    def bd_rate(curve: Result, picture: str) -> float:
-        delta = results.delta(curve, "psnr", picture)
+    def bd_rate(curve: str, picture: str) -> float:
+        delta = results.delta(results[curve], "psnr", picture)
         return delta.bd_rate if isinstance(delta, Delta) else math.nan
 
     title, rivals = f"BD-rate against {results.anchor}, in PSNR", results.rivals
-    return _by_picture(title, rivals, results.pictures, bd_rate, "{:+.1f}%")
+    return _by_picture(title, [r.name for r in rivals], results.pictures, bd_rate, "{:+.1f}%")
 
 
 def _by_picture(
     title: str,
-    curves: Sequence[Named],
+    curves: Sequence[str],
     pictures: Sequence[str],
-    value: Callable[[Named, str], float],
+    value: Callable[[str, str], float],
     form: str,
 ) -> Table:
     values: list[list[float]] = [[value(curve, name) for curve in curves] for name in pictures]
@@ -146,7 +144,7 @@ def _by_picture(
         [name, *(Number(each, form) for each in values[index])]
         for index, name in enumerate([*pictures, "mean"])
     ]
-    return Table(title, ["picture", *(curve.name for curve in curves)], cells)
+    return Table(title, ["picture", *curves], cells)
 
 
 def means(table: Table) -> dict[str, float | None]:

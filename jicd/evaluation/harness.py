@@ -43,6 +43,7 @@ def evaluate(
     only: str | None = None,
     seed: int = 0,
     depth: int | None = None,
+    tone_curve: bool = True,
     device: str = "cpu",
     jobs: int = 1,
     dask: str | None = None,
@@ -76,6 +77,7 @@ def evaluate(
         only: A pattern such as `kodim0*`, which the pictures' names must match.
         seed: With a picture's name, it fixes the noise.
         depth: The bits of `uint16` pictures. By default, as many as each needs.
+        tone_curve: Whether other codecs and denoisers see deep pictures on jicd's scale.
         device: Where networks run.
         jobs: The number of processes, or -1 for one on each core.
         dask: The address of a Dask scheduler, in place of `jobs`.
@@ -96,8 +98,9 @@ def evaluate(
     dataset = dataset_of(data, noise, seed, only, depth)
     aimed = {"quality": quality, "bpp": bpp, "noise_bpp": noise_bpp, "max_error": max_error}
     aimed |= {"checkpoint": checkpoint, "set": settings}  # type: ignore[dict-item]
-    lists: dict[str, Any] = {option: tuple(flags(values)) for option, values in aimed.items()}
-    choices = Choices(codecs, anchor, keep, metric=metrics, device=str(device), **lists)  # type: ignore[arg-type]
+    options: dict[str, Any] = {option: tuple(flags(values)) for option, values in aimed.items()}
+    options |= {"device": str(device), "tone_curve": bool(tone_curve)}
+    choices = Choices(codecs, anchor, keep, metric=metrics, **options)  # type: ignore[arg-type]
     plan = make_plan(choices)
     folder, saved = (None if each is None else _path(each) for each in (output, save_pictures))
     place = _path(cache) if cache is not None else folder and folder / "cache"

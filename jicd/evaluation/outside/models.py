@@ -44,6 +44,8 @@ class ModelCodec(Codec):
     A second copy of the model decodes it, so nothing reaches the decoder but the file.
     """
 
+    needs_scale = True
+
     def __init__(self, model: Any, options: Options):
         super().__init__(options)
         self._model, self._device = model, find_device(options.device)
@@ -95,6 +97,8 @@ class ModelCodec(Codec):
 
 class ModuleRestorer(Restorer):
     """A network from (1, C, H, W) in 0–1 to the same. If it asks, it is told `sigma` in 0–1."""
+
+    needs_scale = True
 
     def __init__(self, module: nn.Module, options: Options):
         super().__init__(options)

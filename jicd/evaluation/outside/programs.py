@@ -125,6 +125,8 @@ def _locate(executable: str) -> str:
 class ProgramCodec(Codec):
     """Each command gets a folder of its own, so nothing reaches the decoder but the file."""
 
+    needs_scale = True
+
     def __init__(self, program: Program, options: Options):
         super().__init__(options)
         self._program, self._file = program, f"coded.{program.suffix.lstrip('.')}".rstrip(".")

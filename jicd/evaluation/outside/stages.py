@@ -105,7 +105,7 @@ class _FunctionRestorer(Restorer):
 class CheckedCodec(Codec):
     def __init__(self, name: str, codec: Codec):
         super().__init__()
-        self._name, self._codec = name, codec
+        self._name, self._codec, self.needs_scale = name, codec, codec.needs_scale
         self.fixed_rate, self.lossless = codec.fixed_rate, codec.lossless
         if codec.qualities is not None and not codec.fixed_rate:
             self.qualities = tuple(map(float, codec.qualities))
@@ -130,6 +130,7 @@ class CheckedRestorer(Restorer):
     def __init__(self, name: str, restorer: Restorer):
         super().__init__()
         self._name, self._restorer, self.oracle = name, restorer, restorer.oracle
+        self.needs_scale = restorer.needs_scale
 
     def restore(self, colour: Pixels, degradation: Degradation) -> Pixels:
         if degradation.clean is not None:

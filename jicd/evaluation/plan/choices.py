@@ -34,6 +34,7 @@ class Choices:
     noise_bpp: tuple[str, ...] = ()
     max_error: tuple[str, ...] = ()
     device: str = "cpu"
+    tone_curve: bool = True
     metric: tuple[str, ...] = USUAL
 
 

@@ -124,7 +124,7 @@ class _Planner:
         if self.choices.keep == "exact" and "lossless" in link.keys:
             settings["lossless"] = "true"
         paths = self.scoped.checkpoints(label, link.name, by_label) if link.takes_checkpoint else []
-        step = Step(link.name, device=self.choices.device)
+        step = Step(link.name, device=self.choices.device, toned=self.choices.tone_curve)
         if link.plugin:
             things = self._objects(label, link.plugin, settings, paths)
             return [replace(step, parcel=Parcel(x, link.name), rung=rung) for rung, x in things]

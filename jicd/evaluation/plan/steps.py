@@ -30,6 +30,8 @@ class Step:
     oracle: bool = False
     qualities: tuple[float, ...] | None = None
     """Of a codec that has only these, and none between them."""
+    toned: bool = True
+    """Whether it sees a deep picture through the tone curve, if it `needs_scale`."""
     parcel: Parcel | None = None
     """The user's object, in place of an entry of the registry."""
     weights: Checkpoint | None = field(default=None, compare=False, repr=False)
@@ -54,7 +56,7 @@ class Step:
     def identity(self) -> tuple:
         """All that decides its output. The checkpoint counts by its content, not its path."""
         token = self.parcel.token if self.parcel and not self.is_known else None
-        return self.name, token or self.version, self.device
+        return self.name, token or self.version, self.device, self.toned
 
     def open(self) -> Stage:
         if self.parcel:

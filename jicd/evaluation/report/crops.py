@@ -33,8 +33,8 @@ def _strip(runner: Runner, results: Measurements, name: str) -> Strip:
     sample = runner.load(name)
     window = _busiest(sample.clean)
     crops = [
-        Crop(window.png(sample.clean, sample.layout), "clean"),
-        Crop(window.png(sample.noisy, sample.layout), "noisy"),
+        Crop(window.png(sample.clean, sample), "clean"),
+        Crop(window.png(sample.noisy, sample), "noisy"),
     ]
     rates = {r.name: _rates(r, name) for r in results.measured if r.has_rate}
     target = _shared_rate(rates, results.anchor) if rates else None

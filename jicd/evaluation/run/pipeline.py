@@ -131,7 +131,12 @@ def _restore(
     start = time.perf_counter()
     for step in steps:
         clean = sample.clean if step.oracle else None
-        pixels = _load(step).stage.restore(pixels, replace(degradation, clean=clean))
+        restorer = _load(step).stage
+        if step.toned and restorer.needs_scale and (scale := sample.scale):
+            told = Degradation(scale.layout, scale.sigma(sample.clean, sample.noisy))
+            pixels = scale.restored(restorer.restore(scale.tones(pixels), told), pixels)
+        else:
+            pixels = restorer.restore(pixels, replace(degradation, clean=clean))
         degradation = sample.degradation  # Only the first comes straight after the codec.
     return Prepared(pixels, time.perf_counter() - start)
 
@@ -142,9 +147,10 @@ def _code(point: Point, sample: Sample, prepared: Prepared) -> tuple[Measures, P
     files, layout, degradation = _load(point.codec).files, sample.layout, sample.degradation
 
     start = time.perf_counter()
-    data = files.write(prepared.pixels, layout, point)
+    data = files.write(prepared.pixels, sample, point)
     written = time.perf_counter()
-    decoded, rates = files.read(data, layout, point), {"bpp": 8 * len(data) / layout.pixels}
+    decoded, size = files.read(data, layout, point), sum(map(len, data))
+    rates = {"bytes": size, "bpp": 8 * size / layout.pixels}
     if decoded.base_bytes is None:
         degradation = replace(
             degradation, layout=decoded.layout, source=(files.codec, decoded.coded)
@@ -156,6 +162,4 @@ def _code(point: Point, sample: Sample, prepared: Prepared) -> tuple[Measures, P
         "encoding_time": prepared.seconds + written - start,
         "decoding_time": time.perf_counter() - written,
     }
-    return rates | times | {"bytes": len(data)} | files.codec.figures(
-        decoded.coded.payload
-    ), picture
+    return rates | times | files.codec.figures(decoded.coded.payload), picture

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from jicd.core.codec import Layout
 from jicd.core.pixels import Pixels, from_planes
 from jicd.errors import JicdError, about
 from jicd.evaluation import metrics
@@ -20,7 +19,7 @@ from jicd.evaluation.outside.scorers import Scorer
 from jicd.evaluation.plan.planner import Plan, for_instrument, presumes_instrument
 from jicd.evaluation.plan.steps import JICD_VERSION, Point, Series, Step
 from jicd.evaluation.plan.versions import source_digest
-from jicd.evaluation.run import pipeline, workers
+from jicd.evaluation.run import pipeline, scale, workers
 from jicd.evaluation.run.cache import Cache, key_of
 from jicd.evaluation.run.coders import OutOfReach
 from jicd.evaluation.run.gallery import Gallery
@@ -38,9 +37,11 @@ class Window:
     left: int
     side: int
 
-    def png(self, picture: Pixels, layout: Layout) -> bytes:
-        """This part of the picture, in 8 bits."""
+    def png(self, picture: Pixels, sample: Sample) -> bytes:
+        """This part of the picture, in 8 bits, and through the tone curve if there is one."""
+        layout = sample.scale.layout if sample.scale else sample.layout
         part = picture[self.top : self.top + self.side, self.left : self.left + self.side]
+        part = sample.scale.curve.apply(part) if sample.scale else part
         pixels = np.rint(part * (255 / layout.peak)).astype(np.uint8)
         stream = io.BytesIO()
         Image.fromarray(from_planes(pixels, 2 if layout.channels == 1 else 3)).save(stream, "PNG")
@@ -191,13 +192,18 @@ class Runner:
             )
         return sample
 
+    def _content(self, picture: str) -> tuple[str, str]:
+        """With the code of the tone curve, if the picture is deep."""
+        _, depth, _ = self._kinds[picture]
+        return self._digests[picture], source_digest(scale.__name__) if depth > 8 else ""
+
     def _key(self, job: Job) -> str:
         window = job.window and vars(job.window)
         measured = source_digest(metrics.__name__), self.plan.keep, window
-        return key_of(self._digests[job.picture], job.point.identity, *measured)
+        return key_of(self._content(job.picture), job.point.identity, *measured)
 
     def _prepared_key(self, steps: tuple[Step, ...], picture: str) -> str:
-        return key_of(self._digests[picture], [step.identity for step in steps])
+        return key_of(self._content(picture), [step.identity for step in steps])
 
     def _cache_of(self, steps: tuple[Step, ...]) -> Cache:
         is_known = all(step.is_known and step not in self._altered for step in steps)
@@ -280,7 +286,7 @@ def _measure(
                 return _Done(key, {"refused": str(error)})
             record: Record = {"measures": measures}
             if job.window:
-                record["crop"] = base64.b64encode(job.window.png(picture, sample.layout)).decode()
+                record["crop"] = base64.b64encode(job.window.png(picture, sample)).decode()
             ran = job.point.steps[len(job.point.before) :]
             done = _Done(key, record, altered=pipeline.altered(ran))
         scores = pipeline.score(scorers, picture, sample, task)

@@ -15,6 +15,7 @@ from jicd.core import plugins
 from jicd.core.codec import Degradation, Layout
 from jicd.core.pixels import Pixels, as_planes, split_alpha
 from jicd.errors import JicdError, about
+from jicd.evaluation.run.scale import Scale
 from jicd.images import find_pictures, read_image
 from jicd.noise import Noise, parse_noise
 from jicd.noise.instrument import Instrument, full_scale
@@ -45,6 +46,12 @@ class Sample:
         digest.update(self.clean.tobytes())
         digest.update(self.noisy.tobytes())
         return digest.hexdigest()
+
+    @functools.cached_property
+    def scale(self) -> Scale | None:
+        """None if every stage can take the samples as they are."""
+        scale = Scale(self.noisy, self.layout) if self.layout.depth > 8 else None
+        return None if scale is None or scale.is_plain else scale
 
     def reference(self, task: str) -> Pixels:
         return self.clean if task == "denoised" else self.noisy
