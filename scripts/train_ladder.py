@@ -38,10 +38,12 @@ def evaluate(options: argparse.Namespace) -> None:
     """Under each noise that the ladder was trained on."""
     config = read_yaml(options.output / f"lambda-{options.lambdas[-1]:g}" / "config.yaml")
     noise, device = config["data"]["noise"], options.device or _device_of(config["trainer"])
+    codec = config["model"]["architecture"]
+    codec = f"net={codec}" if ":" in codec else codec
     for spec in [noise] if isinstance(noise, str) else noise:
         stages.jicd(
             *("eval", "--data", options.test, "--noise", spec),
-            *("--codec", config["model"]["architecture"], "--checkpoint", options.output),
+            *("--codec", codec, "--checkpoint", options.output),
             *("-o", options.output / f"eval-{spec.replace(':', '')}", "--force"),
             *("--device", device),
         )

@@ -7,6 +7,7 @@ from typer import Argument, Context, Option, Typer
 
 from jicd.cli.options import Force, Output
 from jicd.core.output import check_writable, write_bytes
+from jicd.errors import JicdError
 
 commands = Typer()
 
@@ -42,3 +43,18 @@ def export(
     write_bytes(output, data, force)
     seen = exported.card.pixels_seen
     print(f"{output}: {exported.model}, {len(data):,} bytes, {seen:,} pixels seen")
+
+
+@commands.command()
+def check_gpu(
+    device: Annotated[str, Option(help="Such as cuda:1. With cpu, the sizes are tiny.")] = "cuda",
+) -> None:
+    """Try training, resuming and coding on a GPU, and time them."""
+    from jicd.training.selfcheck import check_device
+
+    failures = 0
+    for passed, line in check_device(device):
+        print(line, flush=True)
+        failures += not passed
+    if failures:
+        raise JicdError(f"{device}: {failures} of the checks failed.")
