@@ -42,7 +42,7 @@ class Stage:
     """Of the ladder's pixels."""
     crop: int = 256
     batch: int = 4
-    rate: float = 4e-4
+    rate: float = 3e-4
     parent: str | None = None
     """The rung that it starts from, if not the stage before it."""
 
@@ -54,9 +54,9 @@ class Stage:
 STAGES = (
     # Small crops teach more for their pixels, but the hyperprior must see large ones in the end.
     Stage("early", 5, 0.15, crop=128, batch=8, rate=1e-3),
-    Stage("trunk", 5, 0.35, crop=192, batch=6, rate=8e-4),
+    Stage("trunk", 5, 0.35, crop=192, batch=6, rate=6e-4),
     # Downwards, since a channel that a low rate has emptied does not come back.
-    Stage("q5", 5, 0.15, rate=7e-4),
+    Stage("q5", 5, 0.15, rate=5e-4),
     Stage("q6", 6, 0.07),
     Stage("q4", 4, 0.07, parent="q5"),
     Stage("q3", 3, 0.07),

@@ -3,7 +3,8 @@ import pytest
 import torch
 
 import jicd
-from jicd import JicdError, api, registry, zoo
+from jicd import JicdError, registry, zoo
+from jicd.coding import opening
 from jicd.core.checkpoint import Card, Checkpoint
 from jicd.paper.linear_start import start_linear
 from jicd.paper.rescaled import Rescaled, plain_weights
@@ -28,9 +29,9 @@ def folder(tmp_path, monkeypatch):
     """Stands for the shipped weights."""
     (tmp_path / "shipped").mkdir()
     monkeypatch.setattr(registry, "CHECKPOINTS", tmp_path / "shipped")
-    api._open_default.cache_clear()
+    opening.open_default.cache_clear()
     yield tmp_path / "shipped"
-    api._open_default.cache_clear()
+    opening.open_default.cache_clear()
 
 
 @pytest.fixture
@@ -81,6 +82,14 @@ def test_other_qualities_are_refused(ladder, noisy, quality):
 def test_a_file_of_another_ladder_is_refused(ladder, rungs, noisy):
     data = jicd.encode(noisy, "paper", quality=6)
     (ladder / "paper-1-q6.safetensors").write_bytes(rungs["paper-1-q5.safetensors"])
-    api._open_default.cache_clear()
+    opening.open_default.cache_clear()
     with pytest.raises(JicdError, match="made with the model paper-1"):
         jicd.decode(data)
+
+
+@pytest.mark.parametrize("keep", ["denoised", "noisy"])
+def test_evaluation_sweeps_the_six_rungs(ladder, clean, keep):
+    results = jicd.evaluate(
+        {"a": clean[:64, :64]}, "awgn:25", ["paper"], keep=keep, metrics=["psnr"]
+    )
+    assert results.to_pandas()["point"].nunique() == 6

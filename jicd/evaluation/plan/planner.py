@@ -177,8 +177,9 @@ def _sweep(chain: Point, codec: Codec, label: str, scoped: Scoped) -> Iterator[P
     knobs: dict[str, Sequence[float]] = {}
     if not codec.fixed_rate:
         options = ["quality"] if outside else ["quality", "bpp"]
-        knobs |= knob(options, sweep if second_layer == "denoised" else [4])
-        if second_layer == "noisy":
+        is_ladder = second_layer == "noisy" and bool(codec.qualities)  # A rung sets both rates.
+        knobs |= knob(options, sweep if second_layer == "denoised" or is_ladder else [4])
+        if second_layer == "noisy" and not is_ladder:
             knobs |= knob(["noise_bpp"], NOISE_BPPS)
     if second_layer == "exact":
         knobs |= knob(["max_error"], [0])
