@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
@@ -61,6 +62,7 @@ def is_read(path: Path) -> bool:
 def main(folders: list[Path], codec: str, most: float | None, djxl: bool) -> bool:
     sizes: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
     failures = 0
+    warnings.filterwarnings("ignore", ".*: it grew from")
     with tempfile.TemporaryDirectory() as name:
         coded, back = Path(name, "a.jicd"), Path(name, "back")
         for path in filter(is_read, (path for each in folders for path in find_files(each))):
