@@ -1,7 +1,7 @@
 """`encode`, `decode` and `strip`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
@@ -17,13 +17,12 @@ from jicd.cli.options import (
     SkipExisting,
     parse_settings,
 )
+from jicd.coding.stripping import strip_file
+from jicd.coding.written import Written
 from jicd.core import container
 from jicd.core.files import PathLike
 from jicd.errors import JicdError, unknown
 from jicd.registry import file_codecs
-
-if TYPE_CHECKING:
-    from jicd.coding.files import Written
 
 commands = Typer()
 
@@ -160,10 +159,9 @@ def strip(
     list_skipped: ListSkipped = False,
 ) -> None:
     """Drop all but the denoised layer, without decoding anything."""
-    from jicd.coding import files
 
     def work(job: Job) -> str:
-        return _line(job.target, files.strip_file(job.source, job.target, force))
+        return _line(job.target, strip_file(job.source, job.target, force))
 
     found = coded_files(inputs)
     jobs = jobs_for(found, output, ".jicd")
@@ -191,7 +189,7 @@ def _check_same_format(output: Path, suffix: str) -> None:
         raise JicdError(f"{output}: its extension picks the format. Leave out --format.")
 
 
-def _line(path: PathLike, written: "Written") -> str:
+def _line(path: PathLike, written: Written) -> str:
     return f"{path}: {written.size:,} bytes, {written.bpp:.3f} bpp"
 
 

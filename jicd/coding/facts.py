@@ -1,21 +1,23 @@
 """What a `.jicd` file says of itself, without decoding anything."""
 
 import statistics
+import struct
 from typing import Any
 
-from jicd.coding.scene import NOISE_CHUNK, type_of
 from jicd.coding.stacks import plane_files
 from jicd.core import container
 from jicd.core.container import BURST_NUMBER, LAYERS, QUALITY_UNIT, Container
-from jicd.core.sample_types import is_plain
 from jicd.images.metadata import Metadata
 from jicd.layers import original
 from jicd.registry import codec_name
 
+NOISE_CHUNK = struct.Struct("<fh")
+"""The noise that was measured, and the quality that was asked for in thousandths."""
+
 
 def facts_of(file: Container, size: int) -> dict[str, Any]:
     """`size` is that of the whole file, which a damaged layer is part of."""
-    header, dtype = file.header, type_of(file)
+    header, (dtype, depth) = file.header, _samples(file)
 
     def measured(count: int) -> dict[str, float]:
         return {"bytes": count, "bpp": 8 * count / header.pixels}
@@ -35,8 +37,8 @@ def facts_of(file: Container, size: int) -> dict[str, Any]:
         "channels": max(header.channels, 1),
         "axes": file.geometry.axes,
         "shape": list(file.geometry.shape),
-        "dtype": dtype.name,
-        "depth": header.depth if is_plain(dtype) else 8 * dtype.itemsize,
+        "dtype": dtype,
+        "depth": depth,
         "quality": (noise[0][1] / QUALITY_UNIT if noise else header.quality) or None,
         **measured(size),
         "layers": {name: sizes[name] for name in sizes if name in LAYERS},
@@ -45,6 +47,16 @@ def facts_of(file: Container, size: int) -> dict[str, Any]:
         "damaged": list(file.damage),
         "details": _details(file, [sigma for sigma, _ in noise]),
     }
+
+
+def _samples(file: Container) -> tuple[str, int]:
+    """Their type, and the bits in use. Only a `type` chunk makes `info` wait for NumPy."""
+    if "type" not in file.chunks:
+        return file.header.dtype, file.header.depth
+    from jicd.core.sample_types import is_plain, named_type
+
+    dtype = named_type(bytes(file.chunks["type"]))
+    return dtype.name, file.header.depth if is_plain(dtype) else 8 * dtype.itemsize
 
 
 def _original(file: Container) -> dict[str, Any] | None:

@@ -3,13 +3,14 @@
 import math
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from jicd.coding.decoder import Decoder, check_layer
 from jicd.coding.encoder import Encoder
 from jicd.coding.originals import check_restores, encoded_with_original
 from jicd.coding.stacks import plane_files
+from jicd.coding.written import Written
 from jicd.core import container
 from jicd.core.container import Container
 from jicd.core.files import PathLike, StandardStream
@@ -22,19 +23,6 @@ from jicd.images.stack import Plane, Stack
 from jicd.images.stack_files import check_fit, open_picture_file, stack_in, write_stack
 from jicd.layers import original
 from jicd.layers.original import names
-
-
-@dataclass(frozen=True)
-class Written:
-    """A `.jicd` file that was written."""
-
-    size: int
-    pixels: int
-    notes: tuple[str, ...] = ()
-
-    @property
-    def bpp(self) -> float:
-        return 8 * self.size / self.pixels
 
 
 def encode_file(
@@ -135,13 +123,6 @@ def _means_original(file: Container, layer: str | None, suffix: str, piped: bool
             "so, or leave out --layer to get its pixels."
         )
     return layer is not None
-
-
-def strip_file(source: PathLike, target: PathLike, force: bool = False) -> Written:
-    """With `force`, `target` may be `source`."""
-    with output_file(target, force) as stream, container.open_file(source) as file:
-        container.write(file.stripped(), stream)
-        return Written(stream.tell(), file.header.pixels)
 
 
 def _check_target(source: PathLike, target: PathLike, force: bool) -> None:

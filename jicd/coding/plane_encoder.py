@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jicd.coding.facts import NOISE_CHUNK
 from jicd.coding.rate import meet_rate
-from jicd.coding.scene import NOISE_CHUNK, Scene, layout_of, scene_of
+from jicd.coding.scene import Scene, layout_of, scene_of
 from jicd.core import container, sample_types
 from jicd.core import quality as scale
 from jicd.core.codec import Codec, Coded, Layout, Target

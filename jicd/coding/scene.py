@@ -4,7 +4,6 @@ A codec takes 8 or 16 bits from black to white, with no holes. So masked samples
 filled in, and a deep picture passes through a tone curve.
 """
 
-import struct
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,9 +17,6 @@ from jicd.layers import inpainting, noise_profile, outliers
 from jicd.layers.mask import Flags, Mask, is_uniform, nodata_sample
 from jicd.layers.tone import fitting
 from jicd.layers.tone.curve import ToneCurve
-
-NOISE_CHUNK = struct.Struct("<fh")
-"""The noise that was measured, and the quality that was asked for in thousandths."""
 
 _FAINTEST_NOISE = 0.15 / 255
 """Under this share of white, even the finest step is coarse beside the noise."""

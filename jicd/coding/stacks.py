@@ -14,17 +14,17 @@ from jicd.core.files import cause_of
 from jicd.core.request import Request
 from jicd.core.spans import Data, Span
 from jicd.errors import JicdError, about
-from jicd.images.stack import Stack
 
 if TYPE_CHECKING:
     from jicd.coding.plane_encoder import PlaneEncoder
+    from jicd.images.stack import Stack
 
 _IN_MEMORY = 1 << 22
 
 
 @contextmanager
 def encoded_stack(
-    encoder: "PlaneEncoder", stack: Stack, request: Request, metadata: Mapping[str, bytes]
+    encoder: "PlaneEncoder", stack: "Stack", request: Request, metadata: Mapping[str, bytes]
 ) -> Iterator[tuple[Container, list[str]]]:
     """The planes share a rate: what one leaves over or exceeds, the rest make up for."""
     geometry, second = stack.geometry, request.richest
