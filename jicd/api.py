@@ -17,6 +17,7 @@ from jicd.core import container
 from jicd.core import quality as scale
 from jicd.core.files import PathLike
 from jicd.core.pixels import Pixels
+from jicd.core.region import Region
 from jicd.core.request import Request as Request
 from jicd.errors import JicdError, unknown
 from jicd.images.stack import Stack
@@ -79,6 +80,7 @@ def decode(
     data: bytes,
     layer: str | None = None,
     *,
+    region: tuple[int, int, int, int] | None = None,
     checkpoint: "PathLike | nn.Module | None" = None,
     device: str = "cpu",
 ) -> Pixels:
@@ -88,10 +90,12 @@ def decode(
         data: The file's bytes.
         layer: `denoised`, `noisy` or `exact`; by default the richest that the file holds. A kept
             original gives its pixels, and `decode_file` gives its bytes.
+        region: Only this part of each plane: x, y, width and height, from the top left.
         checkpoint: The weights that made the file, unless they are the shipped ones.
         device: Where a learned codec runs.
     """
-    return Decoder(options_of(checkpoint, device)).decode(container.unpack(data), layer)
+    part = None if region is None else Region.checked(region)
+    return Decoder(options_of(checkpoint, device)).decode(container.unpack(data), layer, part)
 
 
 def encode_file(
@@ -133,6 +137,7 @@ def decode_file(
     target: PathLike,
     layer: str | None = None,
     *,
+    region: tuple[int, int, int, int] | None = None,
     checkpoint: "PathLike | nn.Module | None" = None,
     device: str = "cpu",
     force: bool = False,
@@ -144,12 +149,14 @@ def decode_file(
         target: The picture to write. Its extension picks the format. Where that is the format
             of a kept original, the original itself is written.
         layer: By default the richest that the file holds. `original` insists on the kept file.
+        region: Only this part of each plane: x, y, width and height, from the top left.
         checkpoint: The weights that made the file, unless they are the shipped ones.
         device: Where a learned codec runs.
         force: Overwrite `target` if it exists.
     """
     decoder = Decoder(options_of(checkpoint, device))
-    _warn(files.decode_file(decoder, source, target, layer, force), target)
+    part = None if region is None else Region.checked(region)
+    _warn(files.decode_file(decoder, source, target, layer, force, region=part), target)
 
 
 def info(data: bytes) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from jicd.cli import burst, coding, evaluation, inspection, samples, training
+from jicd.core.progress import explained_waits
 from jicd.errors import JicdError
 
 app = typer.Typer(
@@ -45,7 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # Any name prints, in any code page.
     try:
-        status = app(arguments, prog_name="jicd", standalone_mode=False)
+        with explained_waits(sys.stderr.isatty()):
+            status = app(arguments, prog_name="jicd", standalone_mode=False)
         print(end="", flush=True)
     except JicdError as error:
         _fail(str(error), 1)

@@ -21,6 +21,7 @@ from jicd.coding.stripping import strip_file
 from jicd.coding.written import Written
 from jicd.core import container
 from jicd.core.files import PathLike
+from jicd.core.region import Region
 from jicd.errors import JicdError, unknown
 from jicd.registry import file_codecs
 
@@ -122,6 +123,9 @@ def decode(
             "By default that of a kept original, or png.",
         ),
     ] = None,
+    region: Annotated[
+        str | None, Option(metavar="X,Y,W,H", help="Only this part, in pixels from the top left.")
+    ] = None,
     checkpoint: Checkpoint = None,
     device: Device = "cpu",
     force: Force = False,
@@ -134,9 +138,9 @@ def decode(
     from jicd.coding.decoder import check_layer
 
     check_layer(layer)
-    suffix = _checked_suffix(extension)
+    suffix, part = _checked_suffix(extension), None if region is None else Region.checked(region)
     found = coded_files(inputs)
-    to_originals = extension is None and layer in (None, "original")
+    to_originals = extension is None and part is None and layer in (None, "original")
     jobs = jobs_for(found, output, suffix or ".png", restored_ending if to_originals else None)
     batch = Batch(found, jobs, names_a_folder(found, output), force, skip_existing, list_skipped)
     if suffix and not batch.makes_folders and output != STANDARD:
@@ -144,7 +148,7 @@ def decode(
     decoder = api.Decoder(api.options_of(checkpoint, device))
 
     def work(job: Job) -> None:
-        notes = files.decode_file(decoder, job.source, job.target, layer, force, suffix)
+        notes = files.decode_file(decoder, job.source, job.target, layer, force, suffix, part)
         print_notes(job.target, notes)
 
     batch.run(work, "decoded")

@@ -10,6 +10,7 @@ from jicd.cli.batch import print_notes
 from jicd.cli.options import Force, Output
 from jicd.core import container
 from jicd.core.output import check_writable
+from jicd.core.progress import explained_waits
 from jicd.errors import about
 
 commands = Typer()
@@ -78,9 +79,10 @@ def demo(
 
     clean = skimage.data.astronaut()  # Eileen Collins, by NASA: in the public domain.
     noisy = parse_noise("awgn:25")(clean, np.random.default_rng(0))
-    whole = api.encode(noisy, keep="noisy")
-    stripped = container.pack(container.unpack(whole).stripped())
-    denoised, renoised = api.decode(stripped), api.decode(whole)
+    with explained_waits():
+        whole = api.encode(noisy, keep="noisy")
+        stripped = container.pack(container.unpack(whole).stripped())
+        denoised, renoised = api.decode(stripped), api.decode(whole)
 
     print("A 512×512 photograph with white noise of σ = 25, coded with --keep noisy:\n")
     print(f"{'':14}{'bytes':>9}{'bpp':>8}{'PSNR to clean':>16}{'PSNR to noisy':>16}")

@@ -3,27 +3,27 @@
 import collections
 import contextlib
 import functools
+import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import IO
 
-import numpy as np
-
 from jicd.coding.opening import opened
-from jicd.coding.scene import SceneMap, layout_of, type_of
+from jicd.coding.plane_decoder import decode_plane
+from jicd.coding.scene import type_of
 from jicd.coding.stacks import plane_files
 from jicd.core import sample_types
-from jicd.core.codec import Codec, Coded, Options
+from jicd.core.codec import Codec, Options
 from jicd.core.container import BURST_NUMBER, LAYERS, Container, Header
-from jicd.core.fields import Reader
-from jicd.core.pixels import Pixels, from_planes, with_alpha
+from jicd.core.pixels import Pixels
+from jicd.core.region import Region
 from jicd.errors import JicdError, about, memory_to, unknown
-from jicd.images.metadata import Metadata
+from jicd.images import exif
+from jicd.images.metadata import BLOCKS, Metadata
 from jicd.images.refusals import expecting
 from jicd.images.stack import Plane, Stack
 from jicd.images.stack_files import stack_in
-from jicd.layers import alpha as alpha_coding
 from jicd.layers import original
-from jicd.layers.mask import Mask
 from jicd.registry import codec_name
 
 
@@ -54,32 +54,49 @@ class Decoder:
         self._codecs: dict[str, Codec] = {}
 
     @memory_to("decode it")
-    def decode(self, file: Container, layer: str | None = None) -> Pixels:
-        return self.stack(file, layer).to_array()
+    def decode(
+        self, file: Container, layer: str | None = None, region: Region | None = None
+    ) -> Pixels:
+        return self.stack(file, layer, region=region).to_array()
 
     def stack(
-        self, file: Container, layer: str | None = None, notes: list[str] | None = None
+        self,
+        file: Container,
+        layer: str | None = None,
+        notes: list[str] | None = None,
+        region: Region | None = None,
     ) -> Stack:
         """With its metadata. Each plane is decoded only when it is reached.
 
-        What reading an original leaves out is added to `notes` then.
+        What reading an original or taking a region leaves out is added to `notes`.
         """
-        layer = chosen_layer(file, layer)
+        layer, notes = chosen_layer(file, layer), [] if notes is None else notes
+        geometry, metadata = file.geometry, Metadata.from_chunks(file.small_chunks)
+        if region:
+            region.check_inside(file.header.height, file.header.width)
+            geometry = geometry.resized(region.height, region.width)
+            metadata = _of_region(metadata, region, notes)
         if layer == "original":
             next(plane_files(file))
-            metadata = Metadata.from_chunks(file.small_chunks)
-            read = functools.partial(self._planes_of_original, file, [] if notes is None else notes)
-            return Stack(file.geometry, type_of(file), read, metadata)
-        codec, metadata = self._codec(file.header), Metadata.from_chunks(file.small_chunks)
+            read = functools.partial(self._planes_of_original, file, notes)
+            stack = Stack(geometry, type_of(file), read, metadata)
+            return stack.mapped(lambda plane: plane.cropped(region.window)) if region else stack
+        codec = self._codec(file.header)
         next(plane_files(file, layer))  # A stack that claims too much is refused at once.
 
         def planes() -> Iterator[Plane]:
             for plane in plane_files(file, layer):
-                with memory_to("decode it"):
-                    decoded = _decode_plane(codec, plane, layer, metadata.white)
-                yield decoded
+                yield decode_plane(codec, plane, layer, metadata.white, region)
 
-        return Stack(file.geometry, type_of(file), planes, metadata)
+        return Stack(geometry, type_of(file), planes, metadata)
+
+    def plane(self, file: Container, index: int, layer: str | None = None) -> Plane:
+        """One plane of a stack, without the work of those before it."""
+        stack, layer = self.stack(file, layer), chosen_layer(file, layer)
+        if layer == "original":
+            return next(itertools.islice(stack.planes(), index, None))
+        plane = next(itertools.islice(plane_files(file, layer), index, None))
+        return decode_plane(self._codec(file.header), plane, layer, stack.metadata.white)
 
     @memory_to("restore it")
     def restore(self, file: Container, output: IO[bytes]) -> None:
@@ -141,46 +158,9 @@ class Decoder:
         return codec
 
 
-def _decode_plane(codec: Codec, file: Container, layer: str, white: int | None) -> Plane:
-    header, dtype, scene = file.header, sample_types.native(type_of(file)), SceneMap.of(file)
-    if header.frames != 1:
-        raise JicdError("its header holds an impossible number of frames.")
-    coded, layout = Coded(file.layer("denoised"), header.quality), scene.layout(header)
-
-    if layer == "exact":
-        base = scene.untoned(codec.decode(coded, layout)) if codec.reproducible else None
-        colour = _decode_exact(file, base, scene.mask, dtype)
-    else:
-        hot = Mask()
-        if layer == "denoised":
-            colour = scene.untoned(codec.decode(coded, layout))
-        else:
-            reader = Reader(file.layer("noisy"), "its 'noisy' layer")
-            if scene.curve and (stored := reader.sized()):
-                hot = Mask.from_bytes(stored, layout.shape, dtype)
-            colour = scene.untoned(codec.decode_noise(coded, reader.take(reader.remaining), layout))
-        if white and dtype == np.uint16 and white < layout_of(header).peak and not scene.curve:
-            colour = np.minimum(colour, white)
-        hot.restore(colour)
-        scene.mask.restore(colour)
-
-    alpha = None
-    if header.has_alpha:
-        alpha = alpha_coding.decode(file.small_chunks["alpha"], header.height, header.width, dtype)
-    pixels = from_planes(with_alpha(colour, alpha), 3 if header.channels else 2)
-    return Plane(pixels, scene.mask.valid)
-
-
-def _decode_exact(file: Container, base: Pixels | None, mask: Mask, dtype: np.dtype) -> Pixels:
-    from jicd.layers import exact
-    from jicd.layers.exact.payload import GENERAL_METHOD
-
-    payload, layout = file.layer("exact"), layout_of(file.header)
-    if payload.startswith(bytes([GENERAL_METHOD])):
-        from jicd.layers.exact import general
-
-        return general.decode(payload, base, mask, layout, dtype)
-    if dtype != layout.dtype:
-        exact.summary(payload)
-        raise JicdError("its 'exact' layer does not fit its type of samples.")
-    return exact.decode(payload, base, layout)
+def _of_region(metadata: Metadata, region: Region, notes: list[str]) -> Metadata:
+    """A format's own tags may hold coordinates and sizes, which would be wrong for a region."""
+    if metadata.blocks:
+        names = " and ".join(BLOCKS[name] for name in metadata.blocks)
+        notes.append(f"its {names} describe the whole picture, and a region leaves them out.")
+    return replace(metadata, exif=exif.cropped(metadata.exif, region), blocks={})

@@ -15,6 +15,7 @@ from jicd.core import container
 from jicd.core.container import Container
 from jicd.core.files import PathLike, StandardStream
 from jicd.core.output import check_writable, output_file
+from jicd.core.region import Region
 from jicd.core.request import Request
 from jicd.core.spans import Span
 from jicd.errors import JicdError, about
@@ -77,6 +78,7 @@ def decode_file(
     layer: str | None = None,
     force: bool = False,
     suffix: str | None = None,
+    region: Region | None = None,
 ) -> list[str]:
     """In the format of `suffix`, or else of the extension. It returns notes about `target`."""
     check_layer(layer)
@@ -84,7 +86,9 @@ def decode_file(
     piped = isinstance(target, StandardStream)
     suffix = suffix or ("" if piped else Path(target).suffix)
     with about(source, unless=target), container.open_file(source) as file:
-        if _means_original(file, layer, suffix, piped):
+        if region and layer == "original":
+            raise JicdError("a region is not the original file. Ask for --layer exact.")
+        if not region and _means_original(file, layer, suffix, piped):
             with output_file(target, force) as stream:
                 decoder.restore(file, stream)
             return []
@@ -96,7 +100,7 @@ def decode_file(
                 f"{suffix} would lose what its '{asked}' layer keeps. "
                 "Write a PNG or a TIFF, or ask for --layer noisy or denoised."
             )
-        stack = decoder.stack(file, layer, notes := list[str]())
+        stack = decoder.stack(file, layer, notes := list[str](), region)
         counts = all("whole" in plane.chunks for plane in plane_files(file))
         with about(target):
             check_fit(stack, form, file.header.depth, counts)

@@ -65,8 +65,10 @@ class _Stored(Mapping[str, "Tensor"]):
     @functools.cached_property
     def _tensors(self) -> dict[str, "Tensor"]:
         import safetensors.torch
+        import torch
 
-        return safetensors.torch.load(self.data)
+        with torch.device("cpu"):  # Or else empty ones would go to the program's default device.
+            return safetensors.torch.load(self.data)
 
     def __getitem__(self, name: str) -> "Tensor":
         return self._tensors[name]

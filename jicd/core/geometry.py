@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from jicd.core.fields import Reader, sized, varint
 from jicd.errors import JicdError
@@ -63,6 +63,11 @@ class Geometry:
     def size(self) -> tuple[int, ...]:
         """The rows and columns of a plane."""
         return tuple(n for letter, n in zip(self.axes, self.shape, strict=True) if letter in "YX")
+
+    def resized(self, rows: int, columns: int) -> "Geometry":
+        """With planes of another `size`."""
+        sides, pairs = iter((rows, columns)), zip(self.axes, self.shape, strict=True)
+        return replace(self, shape=tuple(next(sides) if axis in "YX" else n for axis, n in pairs))
 
     def indices(self) -> Iterator[tuple[int | slice, ...]]:
         """What picks each plane from the whole array, with the last axis changing fastest."""

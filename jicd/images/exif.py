@@ -1,5 +1,8 @@
 """The little that jicd needs to know of EXIF: the orientation, and whether it tells a place."""
 
+import numpy as np
+
+from jicd.core.region import Region
 from jicd.images.ifd import EXIF, GPS, ORIENTATION, Dialect, Directory
 
 PREFIX = b"Exif\0\0"
@@ -9,6 +12,7 @@ MAP_POSITIONS = (33922, 34264, 50844)
 _GPS_POSITIONS = (2, 4, 20, 22, 28)
 """Latitude and longitude, of the camera and of its subject, and the name of the area."""
 _RESOLUTIONS, _DIMENSIONS = (282, 283), (40962, 40963)
+_DOUBLE = 12
 
 
 def bare(exif: bytes | memoryview | None) -> bytes | None:
@@ -59,3 +63,35 @@ def upright(exif: bytes | None) -> bytes | None:
     if first.link:  # The thumbnail that follows has not been turned.
         dialect.offset.pack_into(changed, first.link, 0)
     return bytes(changed)
+
+
+def cropped(exif: bytes | None, region: Region) -> bytes | None:
+    """`exif` as it must be for a region: with its sides, and with its place on a map."""
+    if (block := bare(exif)) is None:
+        return None
+    (dialect, first), changed = parse(block), bytearray(block)
+    details = first.children.get(EXIF, Directory()).fields
+    for tag, side in zip(_DIMENSIONS, region[2:], strict=True):
+        if tag in details and side < 2**16:
+            dialect.overwrite(changed, details[tag], side)
+    for tag in MAP_POSITIONS:
+        if (field := first.fields.get(tag)) and field.kind == _DOUBLE and field.count >= 6:
+            numbers = np.frombuffer(field.value, f"{dialect.order}f8").copy()
+            with np.errstate(all="ignore"):
+                _move(tag, numbers, region)
+            (at,) = dialect.offset.unpack_from(block, field.position + 4 + dialect.offset.size)
+            changed[at : at + numbers.nbytes] = numbers.tobytes()
+    if first.link:  # The thumbnail that follows shows the whole.
+        dialect.offset.pack_into(changed, first.link, 0)
+    return bytes(changed)
+
+
+def _move(tag: int, numbers: np.ndarray, region: Region) -> None:
+    tie_points, transformation, _ = MAP_POSITIONS
+    if tag == tie_points:  # Each is a column, a row and a layer, and then their coordinates.
+        numbers[0::6] -= region.x
+        numbers[1::6] -= region.y
+    elif tag == transformation and len(numbers) == 16:
+        numbers[3::4] += region.x * numbers[0::4] + region.y * numbers[1::4]
+    elif tag != transformation:  # The offsets of lines and samples follow two error estimates.
+        numbers[2:4] -= region.y, region.x

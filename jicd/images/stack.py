@@ -22,6 +22,9 @@ class Plane(NamedTuple):
     valid: NDArray[np.bool_] | None = None
     """(H, W), where a file has a mask of its own."""
 
+    def cropped(self, window: tuple[slice, slice]) -> "Plane":
+        return Plane(self.pixels[window].copy(), None if self.valid is None else self.valid[window])
+
 
 @dataclass(frozen=True)
 class Stack:

@@ -33,7 +33,7 @@ _Tables = Callable[[int], Table]
 
 def scale_boundaries() -> Tensor:
     """Halfway between the scales of neighbouring Gaussian tables, on the grid of activations."""
-    scales = torch.tensor([table_scale(index) for index in range(TABLES)], dtype=torch.float64)
+    scales = torch.from_numpy(np.array([table_scale(index) for index in range(TABLES)]))
     return on_grid((scales[1:] + scales[:-1]) / 2)
 
 

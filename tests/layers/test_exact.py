@@ -14,6 +14,7 @@ from scipy import stats
 
 from jicd.core.codec import Layout
 from jicd.core.pixels import depth_of
+from jicd.core.region import Region
 from jicd.errors import JicdError
 from jicd.layers import exact
 from jicd.layers.exact import tiles
@@ -169,6 +170,7 @@ def test_the_bytes_do_not_depend_on_the_number_of_threads(noisy, monkeypatch):
 DIGEST = """
 import hashlib, numpy as np, skimage.data
 from jicd.core.codec import Layout
+from jicd.core.region import Region
 from jicd.layers import exact
 photograph, digest = skimage.data.astronaut()[60:200, 150:290], hashlib.sha256()
 deep = photograph[:40, :, :1].astype(np.uint16) * 250 + photograph[40:80, :, 1:2]
@@ -247,3 +249,20 @@ def test_a_damaged_payload_is_an_error_or_the_right_picture(kind, depth):
         except JicdError:
             refused += 1
     assert refused > 140
+
+
+@pytest.mark.parametrize("with_base", [False, True])
+def test_a_region_needs_only_its_own_tiles(monkeypatch, with_base):
+    monkeypatch.setattr("jicd.layers.exact.tiles.TILE_PIXELS", 512 * 4)
+    colour = np.random.default_rng(0).integers(90, 110, (11, 1100, 1), np.uint8)
+    layout, base = Layout(*colour.shape), colour // 4 * 4
+    payload = exact.encode(colour, base if with_base else None, layout, 0)
+    for region, needed in [
+        (Region(0, 0, 1, 1), (0, 0, 366, 3)),
+        (Region(700, 6, 400, 2), (366, 3, 734, 8)),
+        (Region(1, 1, 1098, 9), (0, 0, 1100, 11)),
+    ]:
+        assert exact.base_region(layout, region) == needed
+        part = base[Region(*needed).window] if with_base else None
+        found = exact.decode(payload, part, layout, region)
+        assert np.array_equal(found, colour[region.window])

@@ -6,18 +6,18 @@ import numpy as np
 
 from jicd.core.codec import Layout
 from jicd.core.pixels import Pixels
+from jicd.core.region import Region, Window
 from jicd.core.threads import on_all_cores
+from jicd.entropy.tiles import overlap, within
 from jicd.errors import JicdError
 from jicd.layers.exact.levels import Levels, nearest_ranks, tolerance
 from jicd.layers.exact.loop import Ranks, TileCoder
 from jicd.layers.exact.window import MAX_WIDTH
 
-Slices = tuple[slice, slice]
-
 TILE_PIXELS = 1 << 18
 
 
-def tiles_of(layout: Layout) -> list[Slices]:
+def tiles_of(layout: Layout) -> list[Window]:
     """Rows and columns of nearly equal tiles, in reading order."""
 
     def cut(length: int, longest: int) -> list[slice]:
@@ -34,7 +34,7 @@ def encode_tiles(
     """Each tile's stream, and the picture that they decode to."""
     channels, decoded = _Channels(layout, levels, max_error), np.empty(layout.shape, layout.dtype)
 
-    def encode(tile: Slices) -> bytes:
+    def encode(tile: Window) -> bytes:
         ranks = channels.ranks(colour[tile])
         stream = channels.coder(base, tile).encode(ranks)
         channels.write(ranks, decoded[tile])
@@ -43,19 +43,34 @@ def encode_tiles(
     return on_all_cores(encode, tiles_of(layout)), decoded
 
 
+def covering(layout: Layout, region: Region) -> Region:
+    """The whole tiles that `region` touches."""
+    touched = [tile for tile in tiles_of(layout) if overlap(tile, region.window)]
+    rows, columns = (slice(a.start, b.stop) for a, b in zip(touched[0], touched[-1], strict=True))
+    return Region.of_window((rows, columns))
+
+
 def decode_tiles(
-    streams: list[bytes], base: Pixels | None, layout: Layout, levels: list[Levels], max_error: int
+    streams: list[bytes],
+    base: Pixels | None,
+    layout: Layout,
+    levels: list[Levels],
+    max_error: int,
+    part: Region | None = None,
 ) -> Pixels:
+    """The samples of the picture, or of a `part` that is whole tiles. `base` holds the same."""
     channels, tiles = _Channels(layout, levels, max_error), tiles_of(layout)
+    region = part or Region(0, 0, layout.width, layout.height)
     if len(streams) != len(tiles):
         raise JicdError(f"its 'exact' layer has {len(streams)} tiles, and needs {len(tiles)}.")
-    decoded = np.empty(layout.shape, layout.dtype)
+    decoded = np.empty((region.height, region.width, layout.channels), layout.dtype)
 
-    def decode(tile: Slices, stream: bytes) -> None:
-        ranks = channels.coder(base, tile).decode(stream, decoded[tile].shape)
+    def decode(index: int) -> None:
+        tile = within(tiles[index], region.window)
+        ranks = channels.coder(base, tile).decode(streams[index], decoded[tile].shape)
         channels.write(ranks, decoded[tile])
 
-    on_all_cores(lambda pair: decode(*pair), zip(tiles, streams, strict=True))
+    on_all_cores(decode, [i for i, tile in enumerate(tiles) if overlap(tile, region.window)])
     return decoded
 
 
@@ -79,6 +94,6 @@ class _Channels:
         for index, c in enumerate(self.order):
             samples[..., c] = self.levels[c][ranks[..., index]]
 
-    def coder(self, base: Pixels | None, tile: Slices) -> TileCoder:
+    def coder(self, base: Pixels | None, tile: Window) -> TileCoder:
         ranks = None if base is None else self.ranks(base[tile])
         return TileCoder(ranks, self.tops, self.tolerances)
