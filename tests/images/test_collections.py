@@ -10,8 +10,8 @@ from jicd.images.exif import has_location
 
 REFUSED = {
     "cmyk.jpg": "CMYK",
-    "shapes_multi_size.tif": "several pages",
-    "shapes_tiled_multi.tif": "several pages",
+    "shapes_multi_size.tif": "several",
+    "shapes_tiled_multi.tif": "several",
 }
 
 
