@@ -31,7 +31,9 @@ data:
     {detailed: 0.5, rescale: 0.45, zoom: [0.55, 1.5], recolour: 0.3, grey: 0.12, draw_on: 0.015,
      enlarge: 0.15, darken: 0.1, fluoresce: 0.02, spots: 0.015}
   validation_noise: [none]
+  workers: 8
 trainer:
+  devices: 1
   default_root_dir: runs/compact-codec
   max_steps: 2800
   log_every_n_steps: 25

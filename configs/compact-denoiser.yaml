@@ -43,20 +43,23 @@ data:
     grain:3-20: 0.015
   augmentation:
     {detailed: 0.6, rescale: 0.45, zoom: [0.5, 1.3], recolour: 0.3, grey: 0.12, draw_on: 0.03,
-     spots: 0.01}
+     spots: 0.01, border: 0.04}
   augmentation_for:
     sensor: &shot
-      {detailed: 0.3, enlarge: 0.8, darken: 0.8, recolour: 0.4, grey: 0.02, draw_on: 0.01, spots: 0.01}
+      {detailed: 0.3, enlarge: 0.8, darken: 0.8, recolour: 0.4, grey: 0.02, draw_on: 0.01, spots: 0.01,
+       border: 0.04}
     phone: *shot
     camera:1.5-12: {detailed: 0.4, enlarge: 0.4, rescale: 0.3, darken: 0.4, recolour: 0.3, grey: 0.03}
-    photons: {detailed: 0.5, enlarge: 0.85, grey: 0.95, fluoresce: 0.85, spots: 0.25}
-    awgn:6-16: {enlarge: 0.7, grey: 1, fluoresce: 0.6, spots: 0.6}
+    photons: {detailed: 0.5, enlarge: 0.85, grey: 0.95, fluoresce: 0.85, spots: 0.25, border: 0.05}
+    awgn:6-16: {enlarge: 0.7, grey: 1, fluoresce: 0.6, spots: 0.6, border: 0.1}
     streaks:4-25: &detector {detailed: 0.4, enlarge: 0.6, grey: 0.8, fluoresce: 0.5, spots: 0.3}
     stripes:4-25: *detector
     hot-pixels:3-25: *detector
     grain:3-20: {detailed: 0.4, enlarge: 0.6, recolour: 0.3, grey: 0.4}
   validation_noise: [awgn:15, awgn:25, awgn:50, sensor, camera:6, none]
+  workers: 8
 trainer:
+  devices: 1
   default_root_dir: runs/compact-denoiser
   max_steps: 2800
   log_every_n_steps: 25

@@ -15,12 +15,21 @@ data:
   batch_size: 4
   batches_per_epoch: 600
   noise:
-    awgn:3-55: 0.3
-    none: 0.12
-    practical: 0.18
-    camera:1.5-12: 0.35
-    demosaiced:2-20: 0.05
+    awgn:3-55: 0.26
+    none: 0.1
+    practical: 0.12
+    camera:1.5-12: 0.24
+    demosaiced:2-20: 0.03
+    sensor: 0.13
+    phone: 0.03
+    photons: 0.05
+    streaks:4-25: 0.02
+    grain:3-20: 0.02
   augmentation: {rescale: 0.4, recolour: 0.3, grey: 0.1}
+  augmentation_for:
+    sensor: &shot {enlarge: 0.8, darken: 0.8, recolour: 0.4}
+    phone: *shot
+    photons: {enlarge: 0.85, grey: 0.95, fluoresce: 0.85, spots: 0.25}
   validation_pictures: 12
   validation_crop: 128
   validation_noise: [awgn:25, practical, camera:6, none]

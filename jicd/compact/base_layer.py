@@ -22,6 +22,7 @@ from jicd.compact.shrinkage import BANDS
 from jicd.core.quality import DEFAULT_LAMBDA
 from jicd.entropy.integer import exact
 from jicd.entropy.prediction import SymbolSource
+from jicd.errors import JicdError
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Stem(nn.Module):
 
     def __init__(self, width: int, depth: int):
         super().__init__()
+        if width <= BANDS:
+            raise JicdError(f"analysis_fine_depth needs a first denoiser width of over {BANDS}.")
         self.widen = Conv(BANDS, width - BANDS, 3, gain=0)
         self.blocks = blocks(width, depth)
 

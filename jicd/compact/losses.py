@@ -24,20 +24,29 @@ def _lagrangian(rate: Tensor, distortion: Tensor, level: Tensor) -> Tensor:
     return ((rate + DEFAULT_LAMBDA * 2**level * distortion) * 2 ** (-level / 2)).mean()
 
 
+def _codec_parameters(network: Any) -> Iterator[nn.Parameter]:
+    for name, parameter in network.base.named_parameters():
+        if not name.startswith("g_a.denoiser."):
+            yield parameter
+
+
 class _CompactLoss(Loss):
     architecture = "compact"
 
 
 class BaseLayerLoss(_CompactLoss):
-    def __init__(self, side_weight: float = 0.5, trellis: bool = False):
+    def __init__(
+        self, side_weight: float = 0.5, trellis: bool = False, train_denoiser: bool = True
+    ):
         """(R + λ·D) / √λ for the base layer of `compact`, with a λ for each crop.
 
         Args:
             side_weight: The weight of the error of the encoder's own estimate, relative to D.
             trellis: Code as a file does: with the self-ensemble and the trellis, whose search
                 runs on the CPU and would hold a GPU up, so this is for a short last stage.
+            train_denoiser: Without it, a step takes about half the time.
         """
-        self.side_weight, self.trellis = side_weight, trellis
+        self.side_weight, self.trellis, self.train_denoiser = side_weight, trellis, train_denoiser
 
     def __call__(self, network: Any, batch: Example) -> Outcome:
         level = _between(TRAINED_LEVELS, batch["draw"])
@@ -51,7 +60,7 @@ class BaseLayerLoss(_CompactLoss):
         return Outcome(_lagrangian(rate, distortion, level), figures, [coded["x_hat"]])
 
     def trained(self, network: Any) -> Iterator[nn.Parameter]:
-        yield from network.base.parameters()
+        yield from network.base.parameters() if self.train_denoiser else _codec_parameters(network)
 
 
 class DenoiserLoss(_CompactLoss):
@@ -95,9 +104,7 @@ class CodecLoss(_CompactLoss):
     def trained(self, network: Any) -> Iterator[nn.Parameter]:
         if not network.base.g_a.stem:
             raise JicdError("CodecLoss needs a model.shape whose analysis_fine_depth is over 0.")
-        for name, parameter in network.base.named_parameters():
-            if not name.startswith("g_a.denoiser."):
-                yield parameter
+        yield from _codec_parameters(network)
 
 
 class NoiseLayerLoss(_CompactLoss):

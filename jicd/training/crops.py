@@ -43,6 +43,8 @@ class Augmentation:
     """The share of crops that become a few bright parts on a dark offset, as in a microscope."""
     spots: float = 0.0
     """The share of crops that get stars or spots."""
+    border: float = 0.0
+    """The share of crops with a flat part that has no noise, as a caption bar or a burnt sky is."""
     detailed: float = 0.0
     """The share of crops that are the most detailed of three. Flat ones teach little."""
 
@@ -81,6 +83,15 @@ def example(crop: Tensor, noise: Noise | None, draw: float, rng: np.random.Gener
             for signal in noise.pair(_target(crop).permute(1, 2, 0).numpy() / 255, rng)
         )
     return {"clean": clean, "noisy": noisy, "draw": torch.tensor(draw, dtype=torch.float32)}
+
+
+def with_border(pair: Example, rng: np.random.Generator) -> Example:
+    """The same flat band, along one side or part of it, over a crop and its noisy twin."""
+    size = pair["clean"].shape[1]
+    band = torch.zeros(size, size, dtype=torch.bool)
+    band[: rng.integers(4, size // 2 + 5), : rng.integers(size // 4, 2 * size)] = True
+    band, level = band.rot90(int(rng.integers(4))), rng.choice([0, 255, rng.integers(256)]) / 255
+    return {**pair, **{key: pair[key].masked_fill(band, level) for key in ("clean", "noisy")}}
 
 
 class Crops(Dataset[Example]):
@@ -125,7 +136,8 @@ class Crops(Dataset[Example]):
         ):
             pixels = change(pixels, rng) if rng.random() < share else pixels
         clean = torch.from_numpy(pixels).permute(2, 0, 1)
-        return example(clean, noise, draw, rng)
+        pair = example(clean, noise, draw, rng)
+        return with_border(pair, rng) if rng.random() < shares.border else pair
 
     def _window(self, shares: Augmentation, rng: np.random.Generator) -> Tensor:
         picture, side = self.pictures[rng.choice(len(self.pictures), p=self.shares)], self.size

@@ -24,7 +24,17 @@ def cases() -> dict[str, tuple[Pixels, dict[str, Any]]]:
     photograph, rng = skimage.data.astronaut(), np.random.default_rng(0)
     colour = parse_noise("awgn:25")(photograph[60:150, 170:290], rng)
     strip = np.tile(photograph[100:109, :, 1], 3)[:, :1100].astype(np.uint16) * 16
+    sky = rng.normal(photograph[100:124, 200:232, 0] ** 2.0 / 9 - 900, 20)
+    holed = np.where(sky > 4500, np.nan, sky).astype(np.float32)
+    hot = np.rint(rng.normal(-300, 9, (24, 32))).astype(">i2")
+    hot[3, 4], hot[20:] = 30000, -9999
     return {
+        "format-2-floats.jicd": (holed, {"codec": "compact-1", "keep": "exact"}),
+        "format-2-noisy.jicd": (hot, {"codec": "compact-1", "keep": "noisy", "nodata": -9999}),
+        "format-2-stack.jicd": (
+            np.stack([sky, sky[::-1]]).astype(np.int32),
+            {"codec": "compact-1", "axes": "ZYX", "max_error": "0.5sigma"},
+        ),
         "compact-1-noisy.jicd": (colour, {"keep": "noisy"}),
         "compact-1-exact.jicd": (
             np.dstack([colour, colour[..., 0] & 128])[:24, :40],

@@ -55,10 +55,13 @@ def steps_done(run: Path) -> int:
     return _saved(run)["global_step"]
 
 
-def fit(run: Path, *arguments: object, launcher: Sequence[str] = ()) -> None:
+def fit(run: Path, *arguments: object, launcher: Sequence[str] = (), on_cpu: bool = False) -> None:
     """Start or resume a run, and take it to its last step."""
     place = ("--trainer.default_root_dir", run, "--resume")
-    jicd("train", "fit", *arguments, *place, launcher=launcher)
+    if on_cpu:
+        train_on_cpu("fit", *arguments, *place)
+    else:
+        jicd("train", "fit", *arguments, *place, launcher=launcher)
     if not _saved(run)["jicd"].get("finished", False):
         raise JicdError(f"{run}: stopped before its end. Run the same command to go on.")
 

@@ -84,6 +84,15 @@ def test_a_noise_can_have_its_own_augmentation():
         assert crop["clean"].eq(100 / 255).all() == crop["noisy"].equal(crop["clean"])
 
 
+def test_a_border_is_flat_and_free_of_noise():
+    crops = Crops(FLAT, 32, NoiseMixture({"awgn:50": 1}), Augmentation(border=1), 0)
+    for index in range(10):
+        clean, noisy = crops[index]["clean"], crops[index]["noisy"]
+        same = (clean == noisy).all(dim=0)
+        assert 32 <= same.sum() < 0.7 * 32**2
+        assert (clean[:, same] == clean[:, same].median()).float().mean() > 0.95
+
+
 def test_spots_are_part_of_the_clean_crop_and_wider_than_a_hot_pixel():
     crops = Crops(FLAT, 40, NoiseMixture({"none": 1}), Augmentation(grey=1, spots=1), 0)
     for index in range(20):

@@ -4,7 +4,7 @@ import shutil
 import signal
 import sys
 import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -53,6 +53,31 @@ def test_compact_goes_through_its_stages_and_on_after_a_stop(
     history = zoo.read("out/compact.safetensors").card.history
     assert [run["pixels_seen"] // 32**2 for run in history] == [5, 6, 6]
     assert history[-1]["config"]["model"]["loss"]["class_path"].endswith("NoiseLayerLoss")
+
+
+def test_a_cycle_trains_denoiser_and_codec_apart_and_joins_them(commands, pictures):
+    recipe = importlib.import_module("train_compact_cycle")
+    shape = yaml.safe_load(Path("compact.yaml").read_text())["model"]["shape"]
+    shape["base"] |= {"denoiser_widths": [56, 8, 8]}
+    start = zoo.build("compact", shape)
+    zoo.save(start, "start.safetensors")
+    shape["base"] |= {"correction_widths": None, "analysis_fine_depth": 1}
+    shape["base"] = asdict(start.shape.base) | shape["base"]
+    arguments = f"--data {pictures} -o out --start start.safetensors --data.crop 32".split()
+    arguments += ["--data.validation_crop=32", "--data.batch_size=2", "--data.workers=0"]
+    arguments += ["--trainer.precision=32-true", "--trainer.accelerator=cpu"]
+    arguments += [f"--model.shape={json.dumps(shape)}", "--trainer.callbacks=null"]
+    arguments += [f"--{name}-steps=2" for name in recipe.STAGES]
+    recipe.main([*arguments, "--only=codec"])
+    recipe.main(arguments)
+    assert commands == ["train", "export"] * 4
+    denoiser, codec, last = (
+        zoo.read(f"out/{name}.safetensors") for name in ("denoiser", "codec", "noise")
+    )
+    name = "base.g_a.denoiser.merge.weight"
+    assert last.weights[name].equal(denoiser.weights[name])
+    assert not last.weights[name].equal(codec.weights[name])
+    assert len({run["config"]["data"]["seed"] for run in last.card.history}) == 4
 
 
 def test_each_rung_starts_from_the_last_and_a_stopped_ladder_goes_on(commands, pictures, signal_at):

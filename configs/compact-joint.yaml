@@ -1,0 +1,14 @@
+# Given after compact-denoiser.yaml: the codec adapts to the denoiser's estimates and to its trellis.
+model:
+  loss:
+    class_path: jicd.training.losses.BaseLayerLoss
+    init_args: {side_weight: 0, trellis: true, train_denoiser: false}
+  optimisation: {rate: 1.5e-4, warm_up: 10, decay: [80, 400]}
+data:
+  crop: 192
+  batch_size: 8
+  batches_per_epoch: 400
+trainer:
+  default_root_dir: runs/compact-joint
+  max_steps: 400
+  callbacks: null
