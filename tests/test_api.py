@@ -133,7 +133,7 @@ def test_a_bad_argument_is_refused_with_its_cause(noisy, arguments, cause):
 
 @pytest.mark.parametrize(
     "pixels",
-    [[[1]], np.zeros((4, 4)), *(np.zeros(shape, "uint8") for shape in [4, (0, 4), (3, 9, 9)])],
+    [[[1]], *(np.zeros(shape, "uint8") for shape in [4, (0, 4), (3, 9, 9)])],
 )
 def test_what_is_not_a_picture_is_refused(pixels):
     with pytest.raises(JicdError, match="pixels must be"):

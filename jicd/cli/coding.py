@@ -1,5 +1,6 @@
 """`encode`, `decode` and `strip`."""
 
+import functools
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ from typer import Argument, Option, Typer
 
 from jicd.cli.batch import Batch, doubts_about, print_notes
 from jicd.cli.inputs import STANDARD, coded_files, pictures
-from jicd.cli.jobs import Job, jobs_for, names_a_folder, restored_ending
+from jicd.cli.jobs import Job, decoded_ending, jobs_for, names_a_folder
 from jicd.cli.options import (
     Checkpoint,
     Device,
@@ -120,7 +121,7 @@ def decode(
         Option(
             "--format",
             help="The extension of pictures that go into a folder or a pipe. "
-            "By default that of a kept original, or png.",
+            "By default that of a kept original, or png, or tif or fits for what PNG cannot hold.",
         ),
     ] = None,
     region: Annotated[
@@ -140,8 +141,8 @@ def decode(
     check_layer(layer)
     suffix, part = _checked_suffix(extension), None if region is None else Region.checked(region)
     found = coded_files(inputs)
-    to_originals = extension is None and part is None and layer in (None, "original")
-    jobs = jobs_for(found, output, suffix or ".png", restored_ending if to_originals else None)
+    ending = functools.partial(decoded_ending, restores=not part and layer in (None, "original"))
+    jobs = jobs_for(found, output, suffix or ".png", None if suffix else ending)
     batch = Batch(found, jobs, names_a_folder(found, output), force, skip_existing, list_skipped)
     if suffix and not batch.makes_folders and output != STANDARD:
         _check_same_format(Path(output), suffix)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jicd.cli.inputs import STANDARD, Input, Inputs
+from jicd.coding.stacks import plane_files
 from jicd.core import container
 from jicd.core.files import PathLike, StandardStream
 from jicd.core.output import tells_case_apart
@@ -69,16 +70,29 @@ def jobs_for(
     return jobs
 
 
-def restored_ending(given: Input, stem: Path) -> str:
-    """An original gets its own extension, and `a.png.jicd` becomes `a.png` again."""
+def decoded_ending(given: Input, stem: Path, restores: bool) -> str:
+    """An original that it `restores` gets its own extension: `a.png.jicd` becomes `a.png` again."""
     from jicd.layers import original
 
     try:
         with container.open_file(given.path, check_layers=False) as file:
+            if not (restores and "original" in file.chunks):
+                return _picture_suffix(file)
             suffix = original.names.suffix_for(original.summary(file.layer_data("original")))
-    except (JicdError, OSError):  # It has none, or decoding it will say what is wrong.
+    except (JicdError, OSError):  # Decoding it will say what is wrong.
         return ".png"
     return "" if stem.suffix == suffix else suffix
+
+
+def _picture_suffix(file: container.Container) -> str:
+    """PNG wherever that can hold the samples."""
+    if "fits" in file.chunks:
+        return ".fits"
+    geometry = file.geometry
+    if not geometry.is_picture and (geometry.axes != "YXS" or geometry.count > 4):
+        return ".tif"
+    counts = ("type" not in plane.chunks or "whole" in plane.chunks for plane in plane_files(file))
+    return ".png" if all(counts) else ".tif"
 
 
 def _stems(names: list[Path]) -> list[Path]:

@@ -101,6 +101,10 @@ def decode_file(
                 "Write a PNG or a TIFF, or ask for --layer noisy or denoised."
             )
         stack = decoder.stack(file, layer, notes := list[str](), region)
+        if asked in ("exact", "original") and (white := stack.metadata.white or 0) >> form.bits:
+            stack = replace(stack, metadata=replace(stack.metadata, white=None))
+            lacks = f"{form.name} cannot declare its range of 0 to {white}"
+            notes.append(f"{lacks}, and holds its samples unscaled.")  # Or values would merge.
         counts = all("whole" in plane.chunks for plane in plane_files(file))
         with about(target):
             check_fit(stack, form, file.header.depth, counts)

@@ -115,8 +115,8 @@ def _depth(colour: Pixels, scene: Scene) -> int:
 
 
 def _are_counts(colour: Pixels) -> bool:
-    """Whether they are floats that `uint16` holds, so that a PNG can take them rounded."""
-    if colour.dtype.kind != "f":
+    """Whether they are of another type but fit `uint16`, so that a PNG can take them rounded."""
+    if sample_types.is_plain(colour.dtype):
         return False
     with np.errstate(invalid="ignore"):
         inside = colour.min() >= 0 and float(colour.max()) <= 65535

@@ -1,7 +1,9 @@
 """tifffile and GDAL read from our TIFF what they read from the input."""
 
+import os
 import struct
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -249,6 +251,24 @@ def test_counts_of_any_type_still_go_into_a_png(dtype, paths):
     with pytest.warns(UserWarning, match="as uint16"):
         jicd.decode_file(paths[1], png := paths[2].with_suffix(".png"))
     np.testing.assert_array_equal(jicd.read_image(png), random((8, 9)), strict=True)
+
+
+def test_a_folder_is_decoded_to_formats_that_hold_each_picture(cli):
+    Path("in").mkdir()
+    kinds = {"plain": random((8, 9)), "counts": random((8, 9), "i2"), "stack": random((5, 8, 9))}
+    for name, samples in (kinds | {"floats": random((8, 9), "f4")}).items():
+        tifffile.imwrite(f"in/{name}.tif", samples)
+    assert cli("encode", "in", "-o", "coded", "--codec", "spiht").status == 0
+    assert cli("decode", "coded", "-o", "out").status == 0
+    assert sorted(os.listdir("out")) == ["counts.png", "floats.tif", "plain.png", "stack.tif"]
+
+
+def test_avif_never_merges_the_values_of_an_exact_layer(paths):
+    tifffile.imwrite(paths[0], random((8, 9)))
+    jicd.encode_file(*paths[:2], "spiht", keep="exact")
+    with pytest.warns(UserWarning, match="0 to 65535, and holds its samples unscaled"):
+        jicd.decode_file(paths[1], avif := paths[2].with_suffix(".avif"))
+    np.testing.assert_array_equal(jicd.read_image(avif), random((8, 9)))
 
 
 def test_a_stack_that_is_cut_short_or_of_unlike_pages_is_refused(paths):
