@@ -32,6 +32,7 @@ def encode(
     *,
     quality: float | None = None,
     bpp: float | None = None,
+    denoise: float | None = None,
     keep: str | None = None,
     noise_bpp: float | None = None,
     max_error: float | str | None = None,
@@ -49,6 +50,8 @@ def encode(
         codec: A learned, wavelet or satellite codec.
         quality: From 1 to 8, and 4 by default.
         bpp: In place of a quality, the bits per pixel of the file with only its base layer.
+        denoise: The share of the noise that the base layer removes, from 0 (a plain codec) to 1,
+            which is the default.
         keep: The richest layer: `denoised`, `noisy` or `exact`. It is `denoised` unless
             `noise_bpp` or `max_error` implies another.
         noise_bpp: The bits per pixel of the `noisy` layer, and 2 by default.
@@ -69,7 +72,7 @@ def encode(
     >>> np.array_equal(decode(encode(stack, axes="ZYX", keep="exact")), stack)
     True
     """
-    request = Request(quality, bpp, keep, noise_bpp, max_error, value_range, nodata)
+    request = Request(quality, bpp, keep, noise_bpp, max_error, value_range, nodata, denoise)
     encoder = Encoder(codec, options_of(checkpoint, device, settings))
     with encoder.encoded(Stack.of_array(pixels, axes), request) as (file, notes):
         _warn(notes, "the picture")
@@ -105,6 +108,7 @@ def encode_file(
     *,
     quality: float | None = None,
     bpp: float | None = None,
+    denoise: float | None = None,
     keep: str | None = None,
     noise_bpp: float | None = None,
     max_error: float | str | None = None,
@@ -127,7 +131,7 @@ def encode_file(
         strip_metadata: Drop all that does not give the samples their meaning.
         force: Overwrite `target` if it exists.
     """
-    request = Request(quality, bpp, keep, noise_bpp, max_error, value_range, nodata)
+    request = Request(quality, bpp, keep, noise_bpp, max_error, value_range, nodata, denoise)
     encoder = Encoder(codec, options_of(checkpoint, device, settings))
     _warn(files.encode_file(encoder, source, target, request, strip_metadata, force).notes, source)
 

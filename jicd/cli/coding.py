@@ -58,6 +58,10 @@ def encode(
     bpp: Annotated[
         float | None, Option(help="In place of a quality: bits per pixel of the denoised file.")
     ] = None,
+    denoise: Annotated[
+        float | None,
+        Option(metavar="S", help="The share of the noise to remove: from 0 to 1, the default."),
+    ] = None,
     keep: Annotated[
         str | None, _layer_option("The richest layer to keep; denoised by default.")
     ] = None,
@@ -93,7 +97,7 @@ def encode(
     from jicd.coding import files
 
     request = api.Request(
-        quality, bpp, keep, noise_bpp, max_error, _parse_range(value_range), nodata
+        quality, bpp, keep, noise_bpp, max_error, _parse_range(value_range), nodata, denoise
     )
     files.check_stripping(request, strip_metadata)
     found = pictures(inputs)

@@ -43,6 +43,10 @@ class Encoder:
         if self.options.checkpoint and not self.entry.takes_checkpoint:
             weights = "its own" if self.entry.shipped else "no"
             raise JicdError(f"{self.name} has {weights} weights. Give no checkpoint.")
+        if request.denoise is not None and not self.codec.keeps_some_noise:
+            raise JicdError(
+                f"only compact can remove a share of the noise, and {self.name} cannot."
+            )
         if request.richest == "noisy" and not self.codec.has_noise_layer:
             raise JicdError(f"{self.name} has no 'noisy' layer. Use --keep exact.")
 

@@ -63,7 +63,7 @@ class PlaneEncoder:
         elif request.richest == "exact":
             base = self.codec.decode(coded, layout) if self.codec.reproducible else None
             chunks["exact"] = _exact(colour, base, scene, header, request)
-        return Container(replace(header, quality=coded.quality), chunks), scene.notes
+        return Container(replace(header, quality=coded.quality), chunks), scene.notes + coded.notes
 
     def quality(self, request: Request) -> float:
         """The one that was asked for, or 0 if a rate was."""
@@ -72,14 +72,15 @@ class PlaneEncoder:
         return scale.DEFAULT if request.quality is None else float(request.quality)
 
     def _base(self, scene: Scene, layout: Layout, request: Request, rest: Container) -> Coded:
+        denoise = 1.0 if request.denoise is None else float(request.denoise)
         if request.bpp is None:
             quality = self.quality(request) or scale.DEFAULT
             if not (self.codec.fixed_rate or self.codec.qualities):
                 quality += scene.boost
-            return self.codec.encode(scene.planes, layout, Target(quality))
+            return self.codec.encode(scene.planes, layout, Target(quality, denoise=denoise))
 
         def attempt(size: int) -> tuple[Coded, int]:
-            coded = self.codec.encode(scene.planes, layout, Target(size=size))
+            coded = self.codec.encode(scene.planes, layout, Target(size=size, denoise=denoise))
             return coded, len(coded.payload)
 
         overhead, least = len(container.pack(rest)), rest.header.least_bytes

@@ -1,15 +1,22 @@
 """The base layer of `compact`, from pixels to bytes."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
 from torch import Tensor
 
-from jicd.compact import base_decoder
+from jicd.compact import base_decoder, fallback
 from jicd.compact.accelerated import Accelerated
-from jicd.compact.base_decoder import BaseDecoder
+from jicd.compact.base_decoder import BaseDecoder, Latent
+from jicd.compact.base_layer import Analysis
 from jicd.compact.config import STRIDE, latent_size
 from jicd.compact.decoders import base_decoder_of
 from jicd.compact.denoiser import MULTIPLE
+from jicd.compact.fallback import Cells
 from jicd.compact.network import Compact
-from jicd.core.codec import Layout
+from jicd.compact.shrinkage import BANDS
+from jicd.core.codec import Coded, Layout
 from jicd.core.learned import as_array, to_tensor
 from jicd.core.network import full_precision, mirror
 from jicd.core.pixels import Pixels
@@ -17,8 +24,10 @@ from jicd.core.quality import level_of
 from jicd.core.region import Window
 from jicd.entropy.tiles import join_streams, map_tiles, scaled, tiles
 
-ANALYSIS_TILE, ANALYSIS_MARGIN = 96, 4
+ANALYSIS_TILE, ANALYSIS_MARGIN = 128, 4
 """In positions of the latent. The margins keep the tiles from showing."""
+
+Choice = Callable[[Callable[[float], bytes]], Coded]
 
 
 class BaseCoder:
@@ -28,25 +37,93 @@ class BaseCoder:
         self.decoder = decoder or base_decoder_of(network)
         self.decode = self.decoder.decode
 
-    def analyse(self, colour: Pixels, layout: Layout) -> Tensor:
-        """The part of encoding that does not depend on the quality, which is most of its work."""
+    def analyse(
+        self,
+        colour: Pixels,
+        layout: Layout,
+        denoise: float = 1.0,
+        earlier: tuple[Tensor, Cells] | None = None,
+    ) -> Tensor:
+        """The part of encoding that does not depend on the quality, which is most of its work.
+
+        `earlier` is its result for another picture, and the cells in which that one differs.
+        """
 
         def part(window: Window) -> Tensor:
+            if earlier and not earlier[1][window].any():
+                return earlier[0][..., *window]
             x = to_tensor(colour[scaled(window, STRIDE)], layout, self.device)
-            features = g_a.denoiser.forward_guarded(mirror(x, MULTIPLE))
-            return g_a.reduce(features, x.shape[2], x.shape[3])
+            return g_a.reduce(_features(g_a, mirror(x, MULTIPLE), denoise), x.shape[2], x.shape[3])
 
         g_a, size = self.networks.of(layout.pixels).g_a, latent_size(layout.height, layout.width)
         with full_precision(self.device):
             return map_tiles(part, *size, ANALYSIS_TILE, ANALYSIS_MARGIN)
 
-    def encode(self, analysed: Tensor, quality: float) -> bytes:
-        (height, width), latents = analysed.shape[2:], []
+    def encode(self, analysed: Tensor, quality: float, joined: Latent | None = None) -> bytes:
+        """`joined` takes what a decoder's synthesis will read."""
+        (height, width), jobs = analysed.shape[2:], []
         network = self.networks.of(height * width * STRIDE**2)
         with full_precision(self.device):
             rate = network.rate(analysed.new_tensor([level_of(quality)]))
             for tile in tiles(height, width, base_decoder.CODING_TILE, network.g_a.reach):
                 y = network.g_a(analysed[..., *tile.outer], rate)[..., *tile.crop]
-                latents.append((as_array(network.side(y, rate)), as_array(y)))
-        write = self.decoder.write_tile
-        return join_streams(self.decoder.map(lambda z_y: write(z_y[0], z_y[1], quality), latents))
+                jobs.append((tile.inner, as_array(network.side(y, rate)), as_array(y)))
+
+        def write(job: tuple[Window, Latent, Latent]) -> bytes:
+            stream, decoded = self.decoder.write_tile(*job[1:], quality)
+            if joined is not None:
+                joined[job[0]] = decoded
+            return stream
+
+        return join_streams(self.decoder.map(write, jobs))
+
+    def encode_checked(
+        self, colour: Pixels, layout: Layout, denoise: float, choose: Choice
+    ) -> Coded:
+        """Where the layer decodes to what `colour` does not hold, a blurred copy is coded.
+
+        `choose` is given a function from a quality to a payload, and returns the layer to keep.
+        """
+
+        def attempt() -> tuple[Coded, Cells]:
+            coded, decoded = self._chosen(analysed, layout, choose)
+            return coded, fallback.wrong_cells(decoded, colour, layout, coded.quality)
+
+        analysed = self.analyse(colour, layout, denoise)
+        results = [attempt()]
+        for reach, contrast in fallback.ATTEMPTS:
+            if not (wrong := results[-1][1]).any():
+                break
+            before, (colour, near) = (
+                colour,
+                fallback.softened(colour, layout, wrong, reach, contrast),
+            )
+            if not np.array_equal(colour, before):
+                analysed = self.analyse(colour, layout, denoise, (analysed, near))
+                results.append(attempt())
+        coded, wrong = min(results, key=lambda result: int(result[1].sum()))
+        return replace(coded, notes=fallback.notes_on(wrong))
+
+    def _chosen(self, analysed: Tensor, layout: Layout, choose: Choice) -> tuple[Coded, Pixels]:
+        joined, tried = np.empty((*analysed.shape[2:], analysed.shape[1]), np.float32), []
+
+        def encode(quality: float) -> bytes:
+            tried.append(quality)
+            return self.encode(analysed, quality, joined)
+
+        coded = choose(encode)
+        if coded.quality != tried[-1]:
+            return coded, self.decode(coded.payload, coded.quality, layout)
+        return coded, self.decoder.pixels(joined, layout, layout.whole)
+
+
+def _features(g_a: Analysis, x: Tensor, denoise: float) -> Tensor:
+    """The denoiser's features, with the share 1 − `denoise` of the noise put back."""
+    denoiser = g_a.denoiser
+    if denoise == 0 and g_a.stem:  # Which reads nothing but the picture.
+        bands: Tensor = denoiser.to_bands(x - 0.5)
+        return bands
+    features = denoiser.forward_guarded(x)
+    if denoise < 1:
+        features[:, :BANDS].lerp_(denoiser.to_bands(x - 0.5), 1 - denoise)
+    return features

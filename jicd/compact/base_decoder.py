@@ -37,7 +37,8 @@ class BaseDecoder(ABC):
         self.config = config
 
     @abstractmethod
-    def write_tile(self, z: Latent, y: Latent, quality: float) -> bytes: ...
+    def write_tile(self, z: Latent, y: Latent, quality: float) -> tuple[bytes, Latent]:
+        """The stream, and what `read_tile` will make of it."""
 
     @abstractmethod
     def read_tile(self, stream: bytes, quality: float, size: tuple[int, int]) -> Latent:
@@ -54,13 +55,14 @@ class BaseDecoder(ABC):
     def decode(
         self, payload: bytes, quality: float, layout: Layout, region: Region | None = None
     ) -> Pixels:
-        region = region or Region(0, 0, layout.width, layout.height)
-        size, wanted = (
-            latent_size(layout.height, layout.width),
-            tiles.covering(region.window, STRIDE),
-        )
+        region, size = region or layout.whole, latent_size(layout.height, layout.width)
+        needed = self._with_margins(tiles.covering(region.window, STRIDE), size)
+        return self.pixels(self._read(payload, quality, size, needed), layout, region)
+
+    def pixels(self, joined: Latent, layout: Layout, region: Region) -> Pixels:
+        """From the positions within reach of `region`, which it may overwrite."""
+        size, wanted = latent_size(*layout.shape[:2]), tiles.covering(region.window, STRIDE)
         needed = self._with_margins(wanted, size)
-        joined = self._read(payload, quality, size, needed)
         colour = np.empty((region.height, region.width, layout.channels), layout.dtype)
         for tile in tiles.tiles_over(wanted, size, self.synthesis_tile, 0):
             outer = self._with_margins(tile.inner, size)

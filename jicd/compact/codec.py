@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from jicd.compact.base_decoder import BaseDecoder
@@ -36,6 +37,7 @@ class CompactCodec(LearnedCodec):
     architecture = "compact"
     reproducible = True
     has_noise_layer = True
+    keeps_some_noise = True
 
     def load(self, checkpoint: Checkpoint) -> None:
         self.checkpoint = checkpoint
@@ -74,21 +76,8 @@ class CompactCodec(LearnedCodec):
         return NoiseCoder(self.network, self.noise_decoder)
 
     def encode(self, colour: Pixels, layout: Layout, target: Target) -> Coded:
-        analysed = self.base.analyse(colour, layout)
-
-        def encode(setting: int) -> bytes:
-            return self.base.encode(analysed, setting / QUALITY_UNIT)
-
-        if target.size is None:
-            setting = round(target.quality * QUALITY_UNIT)
-            return Coded(encode(setting), setting / QUALITY_UNIT)
-
-        # A typical photograph takes half a bit a pixel at quality 4, and twice that at 6.
-        lowest, highest = (end * QUALITY_UNIT for end in SEARCHED_QUALITIES)
-        guess = DEFAULT + 2 * math.log2(16 * (target.size + 1) / layout.pixels)
-        start = round(min(max(guess, 1), 8) * QUALITY_UNIT)
-        setting, payload = meet_size(encode, target.size, lowest, highest, start, 2 * QUALITY_UNIT)
-        return Coded(payload, setting / QUALITY_UNIT)
+        choose = functools.partial(_meet, target, layout)
+        return self.base.encode_checked(colour, layout, target.denoise, choose)
 
     def decode(self, coded: Coded, layout: Layout) -> Pixels:
         return self.base_decoder.decode(coded.payload, coded.quality, layout)
@@ -109,3 +98,19 @@ class CompactCodec(LearnedCodec):
     ) -> Pixels:
         base = self.decode_region(coded, layout, base_region(layout, region))
         return self.noise_decoder.decode(payload, base, layout, region)
+
+
+def _meet(target: Target, layout: Layout, encode: Callable[[float], bytes]) -> Coded:
+    """The base layer of the target's quality, or of the quality that fills its size."""
+    if target.size is None:
+        quality = round(target.quality * QUALITY_UNIT) / QUALITY_UNIT
+        return Coded(encode(quality), quality)
+
+    # A typical photograph takes half a bit a pixel at quality 4, and twice that at 6.
+    lowest, highest = (end * QUALITY_UNIT for end in SEARCHED_QUALITIES)
+    guess = DEFAULT + 2 * math.log2(16 * (target.size + 1) / layout.pixels)
+    start, doubling = round(min(max(guess, 1), 8) * QUALITY_UNIT), 2 * QUALITY_UNIT
+    setting, payload = meet_size(
+        lambda each: encode(each / QUALITY_UNIT), target.size, lowest, highest, start, doubling
+    )
+    return Coded(payload, setting / QUALITY_UNIT)

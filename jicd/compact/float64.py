@@ -36,14 +36,17 @@ class Float64Base(BaseDecoder):
         return partial(self.integer.latent, rate=self.integer.rate(level), size=size)
 
     @torch.inference_mode()
-    def write_tile(self, z: Latent, y: Latent, quality: float) -> bytes:
-        model = self._model(quality, (y.shape[0], y.shape[1]))
-        return write_tile(model, as_batch(z, self.device), as_batch(y, self.device), PICTURE)
+    def write_tile(self, z: Latent, y: Latent, quality: float) -> tuple[bytes, Latent]:
+        model, results = self._model(quality, (y.shape[0], y.shape[1])), list[Any]()
+        latents = as_batch(z, self.device), as_batch(y, self.device)
+        return write_tile(model, *latents, PICTURE, results=results), self._joined(*results[0])
 
     @torch.inference_mode()
     def read_tile(self, stream: bytes, quality: float, size: tuple[int, int]) -> Latent:
-        joined = self.integer.g_s.join(*read_tile(self._model(quality, size), stream, PICTURE))
-        return as_array(on_grid(joined))  # Which float32 holds exactly.
+        return self._joined(*read_tile(self._model(quality, size), stream, PICTURE))
+
+    def _joined(self, y_hat: Tensor, state: Tensor) -> Latent:
+        return as_array(on_grid(self.integer.g_s.join(y_hat, state)))  # Float32 holds it exactly.
 
     @torch.inference_mode()
     def synthesise(self, joined: Latent, crop: Window, layout: Layout) -> Pixels:

@@ -46,7 +46,7 @@ class NoiseDecoder(ABC):
         self, payload: bytes, base: Pixels, layout: Layout, region: Region | None = None
     ) -> Pixels:
         """For a `region`, `base` holds only `base_region`."""
-        region = region or Region(0, 0, layout.width, layout.height)
+        region = region or layout.whole
         given = base_region(layout, region).window
         if not payload:
             return np.ascontiguousarray(base[tiles.within(region.window, given)])

@@ -18,7 +18,7 @@ PATCH_BANDS = 192
 _WEAKEST = 48
 _FLOOR = (4 * 0.3 / 255) ** 2
 """About the energy that rounding to 8 bits leaves in a scaled coefficient."""
-_TYPICAL_RATIO = 0.7
+TYPICAL_RATIO = 0.7
 """log(1 + energy / level) of a coefficient that is as strong as the noise."""
 
 
@@ -38,7 +38,10 @@ class NoiseLevel(nn.Module):
 
     def forward(self, energy: Tensor) -> tuple[Tensor, Tensor]:
         """Levels and features, both at a quarter of the resolution of `energy`."""
-        local = F.avg_pool2d(energy, 4) + _FLOOR
+        return self.of_mean_energy(F.avg_pool2d(energy, 4))
+
+    def of_mean_energy(self, energy: Tensor) -> tuple[Tensor, Tensor]:
+        local = energy + _FLOOR
         weakest = local[:, -_WEAKEST:].mean(dim=1, keepdim=True).log()
         white = F.avg_pool2d(weakest, 3, 1, 1, count_include_pad=False)
         excess = local.log() - white
@@ -80,10 +83,10 @@ class Shrinkage(nn.Module):
         cells = energy.unflatten(3, (-1, 4)).unflatten(2, (-1, 4))
         cells = torch.mul(cells, torch.exp(-level)[:, :, :, None, :, None], out=reuse(cells))
         ratio = cells.flatten(4).flatten(2, 3).log1p_()
-        ratio = torch.sub(ratio, _TYPICAL_RATIO, out=reuse(ratio))
+        ratio = torch.sub(ratio, TYPICAL_RATIO, out=reuse(ratio))
         fine = self.gates(add(self.read_ratio(ratio), self.read_bands(padded)), level_features)
         gate = torch.sub(self.threshold(fine), ratio, out=reuse(ratio))
-        gate = gate.sub_(_TYPICAL_RATIO).mul_(3).sigmoid_()
+        gate = gate.sub_(TYPICAL_RATIO).mul_(3).sigmoid_()
         noise = torch.mul(patches, gate, out=reuse(gate))
         return bands - F.conv2d(noise, self.overlap_add, padding=1)[..., :-1, :-1], fine
 

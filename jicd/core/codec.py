@@ -41,6 +41,10 @@ class Layout:
     def shape(self) -> tuple[int, int, int]:
         return self.height, self.width, self.channels
 
+    @property
+    def whole(self) -> Region:
+        return Region(0, 0, self.width, self.height)
+
 
 @dataclass(frozen=True)
 class Target:
@@ -48,6 +52,8 @@ class Target:
 
     quality: float = 4.0
     size: int | None = None
+    denoise: float = 1.0
+    """The share of the noise to remove, for a codec that `keeps_some_noise`."""
 
     def budget(self, layout: Layout) -> int:
         """Bytes, for codecs that know only sizes: qualities 1, 4 and 7 are ⅛, ½ and 2 bpp."""
@@ -63,6 +69,8 @@ class Coded:
     payload: bytes
     quality: float = 0.0
     """Goes into the header in thousandths, and so comes back to `decode`. 0 if there is none."""
+    notes: tuple[str, ...] = ()
+    """What the user should know of it. They are not stored."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +118,9 @@ class Codec(Stage, ABC):
     """Whether `decode` gives the same pixels on every machine, so the exact layer can use them."""
 
     has_noise_layer: ClassVar[bool] = False
+
+    keeps_some_noise: ClassVar[bool] = False
+    """Whether it heeds `Target.denoise`."""
 
     fixed_rate: bool = False
     """Whether its weights decide the rate, so that it ignores the target."""

@@ -30,6 +30,7 @@ class Request:
     max_error: float | str | None = None
     value_range: tuple[float, float] | None = None
     nodata: float | None = None
+    denoise: float | None = None
 
     def __post_init__(self) -> None:
         if self.quality is not None and self.bpp is not None:
@@ -37,6 +38,7 @@ class Request:
         _check_number("quality", self.quality, scale.LOWEST, scale.HIGHEST)
         _check_number("bpp", self.bpp, 0, 1000)
         _check_number("noise bpp", self.noise_bpp, 0, 1000)
+        _check_number("share to denoise", self.denoise, 0, 1)
         _max_error(self.max_error)
         _check_range(self.value_range)
         if not isinstance(self.nodata, numbers.Real | None):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from torch import Tensor
 
@@ -20,9 +20,14 @@ class _AllWritten(Exception):
 
 
 def write_tile(
-    model: EntropyModel[object], z: Tensor, y: Tensor, codebook: Codebook, discounted: int = 0
+    model: EntropyModel[object],
+    z: Tensor,
+    y: Tensor,
+    codebook: Codebook,
+    discounted: int = 0,
+    results: list[Any] | None = None,
 ) -> bytes:
-    """`model` is stopped after the last index, since only a decoder needs what it computes then."""
+    """`model` is stopped after the last index, unless `results` is there to take what it gives."""
     writer = TileWriter(y.numel(), codebook, discounted)
 
     def write_z(prediction: Prediction) -> Tensor:
@@ -32,12 +37,14 @@ def write_tile(
     def write_y(prediction: Prediction) -> Tensor:
         lists = map(prediction.listed, (prediction.offset(y), prediction.log_scale))
         indices = writer.indices.write(*lists)
-        if not writer.indices.unwritten:
+        if not writer.indices.unwritten and results is None:
             raise _AllWritten
         return codebook.spacing * prediction.scatter(indices)
 
     with suppress(_AllWritten):
-        model(write_z, write_y)
+        result = model(write_z, write_y)
+        if results is not None:
+            results.append(result)
     return writer.to_bytes()
 
 

@@ -91,23 +91,14 @@ def speed(chosen: argparse.Namespace, folder: Path) -> None:
 
     np.save(path := folder / "noisy.npy", noisy := photograph())
     tasks = {}
-    for name, tree, weights in (
-        ("release", chosen.release, None),
-        ("now", HERE, chosen.checkpoint),
-    ):
+    for name, tree in (("release", chosen.release), ("now", HERE)):
         worker = Worker(tree)
-        if weights:  # As for a shipped model, only the first call reads it.
-            worker.task(
-                "import functools, jicd.registry as r; cache = functools.cache; "
-                f"opened = cache(lambda: r.open_stage('compact', r.Options({{}}, {weights!r}))); "
-                "r.open_codec = lambda *_: opened()"
-            )()
         worker.task(f"x = np.load({str(path)!r}); jicd.decode(jicd.encode(x[:256, :256]))")()
         tasks[f"encode, {name}"] = worker.task("data = jicd.encode(x)")
         tasks[f"decode, {name}"] = worker.task("jicd.decode(data)")
 
-    data = jicd.encode(noisy, checkpoint=chosen.checkpoint)
-    denoised, one = jicd.decode(data, checkpoint=chosen.checkpoint), {"numthreads": 1}
+    worker.task(f"open({str(folder / 'a.jicd')!r}, 'wb').write(data := jicd.encode(x))")()
+    denoised, one = jicd.decode(data := (folder / "a.jicd").read_bytes()), {"numthreads": 1}
     avif = imagecodecs.avif_encode(denoised, 60, speed=8, **one)
     jxl = imagecodecs.jpegxl_encode(denoised, distance=2.5, effort=5, **one)
     tasks["decode, AVIF"] = here(lambda: imagecodecs.avif_decode(avif, **one))
@@ -147,7 +138,7 @@ def kernels(chosen: argparse.Namespace, _: Path) -> None:
         tail = 4 * is_gated * sum(each.integers.size for each in others)
         return tuple((last - first) * (planes.integers.size * n // 16 + tail) for n in (16, 36))
 
-    data = jicd.encode(photograph(1024, 1024), checkpoint=chosen.checkpoint)
+    data = jicd.encode(photograph(1024, 1024))
     rng = np.random.default_rng(0)
     x, product = (
         rng.random((4608, 256), np.float32),
@@ -160,7 +151,7 @@ def kernels(chosen: argparse.Namespace, _: Path) -> None:
     ):
         for _ in range(3 * chosen.rounds):
             for work in (
-                lambda: jicd.decode(data, checkpoint=chosen.checkpoint),
+                lambda: jicd.decode(data),
                 lambda: product(x, onto=out),
             ):
                 done.update(seconds=0, products=0, direct=0)
@@ -172,10 +163,10 @@ def kernels(chosen: argparse.Namespace, _: Path) -> None:
 
 
 def cores(chosen: argparse.Namespace, folder: Path) -> None:
-    from jicd.core.codec import Layout, Options, Target
+    from jicd.core.codec import Layout, Target
     from jicd.registry import open_codec
 
-    codec, noisy = open_codec("compact", Options({}, chosen.checkpoint)), photograph()
+    codec, noisy = open_codec("compact"), photograph()
     coded = codec.encode(noisy, layout := Layout(*noisy.shape), Target())
     sys.modules["torch"].set_num_threads(2)
 
@@ -191,13 +182,11 @@ def cores(chosen: argparse.Namespace, folder: Path) -> None:
 
 
 def start_up(chosen: argparse.Namespace, folder: Path) -> None:
-    path, weights = folder / "a.jicd", ["--checkpoint", chosen.checkpoint] * bool(chosen.checkpoint)
-    path.write_bytes(jicd.encode(photograph(256, 256), checkpoint=chosen.checkpoint))
+    path = folder / "a.jicd"
+    path.write_bytes(jicd.encode(photograph(256, 256)))
     tasks = {
         "import torch": process("-c", "import torch"),
-        "jicd decode": process(
-            "-m", "jicd", "decode", path, "-o", folder / "a.png", "-f", *weights
-        ),
+        "jicd decode": process("-m", "jicd", "decode", path, "-o", folder / "a.png", "-f"),
     }
     torch, ours = best(tasks, 2 * chosen.rounds).values()
     print(f"jicd decode of 256×256 takes {ours / torch:.2f} of import torch")
@@ -215,10 +204,10 @@ def first_run(chosen: argparse.Namespace, folder: Path) -> None:
 
 def region(chosen: argparse.Namespace, folder: Path) -> None:
     path, worker = folder / "a.jicd", Worker(HERE)
-    path.write_bytes(jicd.encode(photograph(4083, 6124), checkpoint=chosen.checkpoint))
+    path.write_bytes(jicd.encode(photograph(4083, 6124)))
     worker.task(f"data = open({str(path)!r}, 'rb').read()")()
     places = {"whole": None, "in one tile": (1200, 1200), "across four tiles": (1800, 1800)}
-    decode = f"jicd.decode(data, checkpoint={chosen.checkpoint!r}, region={{}})".format
+    decode = "jicd.decode(data, region={})".format
     tasks = {name: worker.task(decode(at and (*at, 512, 512))) for name, at in places.items()}
     seconds = best(tasks, chosen.rounds)
     for name in list(places)[1:]:
@@ -234,7 +223,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=named)
     parser.add_argument("--release", type=Path, help="the checkout to compare with")
-    parser.add_argument("--checkpoint", type=os.path.abspath, help="in place of the shipped model")
     parser.add_argument("--rounds", type=int, default=2)
     arguments = parser.parse_args()
     if arguments.part in ("speed", "first-run") and not arguments.release:

@@ -74,7 +74,7 @@ def forged(codec: CompactCodec, quality: float, fineness: int) -> bytes:
         return (sizes * rng.normal(size=shape)).astype(np.float32)
 
     coded = Coded(
-        codec.base_decoder.write_tile(latent(3, 1, 3), latent(10, 3, 32), quality), quality
+        codec.base_decoder.write_tile(latent(3, 1, 3), latent(10, 3, 32), quality)[0], quality
     )
     z, y, base = latent(3, 1, 2), latent(10, 3, 192), codec.decode(coded, layout)
     stream = codec.noise_decoder.write_tile(z, y, base, layout, -fineness / 1024, 0)

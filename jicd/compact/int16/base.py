@@ -104,12 +104,13 @@ class Int16Base(BaseDecoder):
         state += (condition * self.position).astype(np.float32)
         return state
 
-    def write_tile(self, z: Latent, y: Latent, quality: float) -> bytes:
+    def write_tile(self, z: Latent, y: Latent, quality: float) -> tuple[bytes, Latent]:
         (condition, *rate), size = self._rate(quality), (y.shape[0], y.shape[1])
         writer = TileWriter(y.size, PICTURE)
         z_hat = writer.write_side(z, self.hyperprior.log_scales(condition, size))
-        self.context.write(writer, y, self._first_state(z_hat, condition, size), *rate)
-        return writer.to_bytes()
+        state = self._first_state(z_hat, condition, size)
+        y_hat, state = self.context.write(writer, y, state, *rate)
+        return writer.to_bytes(), self.g_s.read_state(state, onto=y_hat)
 
     def read_tile(self, stream: bytes, quality: float, size: tuple[int, int]) -> Latent:
         (condition, *rate), reader = self._rate(quality), TileReader(stream, PICTURE)

@@ -1,7 +1,7 @@
 """The hyperprior and the context model. A pass predicts and absorbs only at its own positions."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from jicd.entropy.codebooks import Codebook
 from jicd.entropy.compiled import Array, entry
 from jicd.entropy.int16.layers import Block, Floats, Pointwise, Positions, Spatial
 from jicd.entropy.streams import TileReader, TileWriter
+from jicd.entropy.symbols import Integers
 
 
 class Hyperprior:
@@ -111,27 +112,37 @@ class Context:
         self, reader: TileReader, state: Floats, step: Floats, prior: Floats
     ) -> tuple[Floats, Floats]:
         """ŷ and the last state. `prior` is each channel's log scale, in steps."""
-        y_hat, spare = np.empty((*state.shape[:2], self.channels), np.float32), None
-        for stage in self.passes:
-            predicted, log_scales = self._predict(stage, state, prior)
-            indices = reader.indices.read(log_scales)
-            state = self._absorb(stage, state, indices, step, predicted, y_hat)
-            state, spare = stage.mix(state, spare), state
+        decoded = self._run(lambda _, __, scales: reader.indices.read(scales), state, step, prior)
         reader.indices.check_used_up()
-        return y_hat, state
+        return decoded
 
     def write(
         self, writer: TileWriter, y: Floats, state: Floats, step: Floats, prior: Floats
-    ) -> None:
-        y_hat, values, spare = np.empty(y.shape, np.float32), y.reshape(-1, self.channels), None
-        for stage in self.passes:
-            predicted, log_scales = self._predict(stage, state, prior)
+    ) -> tuple[Floats, Floats]:
+        """Code `y`, and return what `read` will."""
+
+        def write(stage: _Pass, predicted: Floats, log_scales: Floats) -> Integers:
             offsets = values[_positions(stage.cells, *y.shape[:2])[0], stage.group]
             offsets -= predicted[:, : offsets.shape[1]]
-            indices = writer.indices.write(offsets / step[stage.group], log_scales)
-            if writer.indices.unwritten:  # Only a decoder needs the last state.
-                state = self._absorb(stage, state, indices, step, predicted, y_hat)
-                state, spare = stage.mix(state, spare), state
+            return writer.indices.write(offsets / step[stage.group], log_scales)
+
+        values = _listed(y)
+        return self._run(write, state, step, prior)
+
+    def _run(
+        self,
+        code: Callable[[_Pass, Floats, Floats], Integers],
+        state: Floats,
+        step: Floats,
+        prior: Floats,
+    ) -> tuple[Floats, Floats]:
+        y_hat, spare = np.empty((*state.shape[:2], self.channels), np.float32), None
+        for stage in self.passes:
+            predicted, log_scales = self._predict(stage, state, prior)
+            indices = code(stage, predicted, log_scales)
+            state = self._absorb(stage, state, indices, step, predicted, y_hat)
+            state, spare = stage.mix(state, spare), state
+        return y_hat, state
 
     def _predict(self, stage: _Pass, state: Floats, prior: Floats) -> tuple[Floats, Floats]:
         """At each position of the pass: its means followed by room, and its log scales."""
@@ -145,7 +156,7 @@ class Context:
         self,
         stage: _Pass,
         state: Floats,
-        indices: NDArray[np.int32],
+        indices: Integers,
         step: Floats,
         predicted: Floats,
         y_hat: Floats,

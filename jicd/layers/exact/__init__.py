@@ -43,7 +43,7 @@ def decode(
     """
     from jicd.layers.exact.tiles import decode_tiles
 
-    parts, whole = unpack(payload, layout), Region(0, 0, layout.width, layout.height)
+    parts, whole = unpack(payload, layout), layout.whole
     needed = base_region(layout, region or whole)
     colour = decode_tiles(parts.streams, base, layout, parts.levels, parts.max_error, needed)
     if needed == whole and sha256_of(colour) != parts.sha256:

@@ -60,7 +60,7 @@ def decode_tiles(
 ) -> Pixels:
     """The samples of the picture, or of a `part` that is whole tiles. `base` holds the same."""
     channels, tiles = _Channels(layout, levels, max_error), tiles_of(layout)
-    region = part or Region(0, 0, layout.width, layout.height)
+    region = part or layout.whole
     if len(streams) != len(tiles):
         raise JicdError(f"its 'exact' layer has {len(streams)} tiles, and needs {len(tiles)}.")
     decoded = np.empty((region.height, region.width, layout.channels), layout.dtype)

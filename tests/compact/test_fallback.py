@@ -1,0 +1,80 @@
+"""What the encoder does about noise that should stay, and about a result that is wrong."""
+
+import numpy as np
+import pytest
+
+import jicd
+from jicd import JicdError
+from jicd.compact import fallback
+from jicd.core.codec import Layout
+from jicd.noise import parse_noise
+
+PATCH = np.s_[40:88, 56:104]
+
+
+def test_the_less_is_denoised_the_nearer_the_picture_is_to_its_input(clean, psnr):
+    noisy = parse_noise("awgn:15")(clean, np.random.default_rng(0))
+    files = [jicd.encode(noisy, quality=8, denoise=share) for share in (0, 0.5, 1)]
+    plain, half, full = (psnr(jicd.decode(data), noisy) for data in files)
+    assert plain > half > full
+    assert plain >= full + 1.4
+    assert files[2] == jicd.encode(noisy, quality=8)
+
+
+@pytest.mark.parametrize(
+    ("codec", "share", "cause"),
+    [("compact", 1.5, "from 0 to 1"), ("compact", "all", "from 0 to 1"), ("spiht", 0, "cannot")],
+)
+def test_a_share_that_makes_no_sense_is_refused(noisy, codec, share, cause):
+    with pytest.raises(JicdError, match=cause):
+        jicd.encode(noisy, codec, denoise=share)
+
+
+def with_patch(clean, colours):
+    pixels = clean.copy()
+    pixels[PATCH] = np.resize(colours, (48, 3))
+    return pixels
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("quality", [4, 8])
+def test_fine_columns_give_no_false_pattern_and_spare_their_surroundings(clean, psnr, quality):
+    columns, flat = (
+        jicd.decode(jicd.encode(with_patch(clean, colours), quality=quality))
+        for colours in ([(255, 0, 0), (0, 255, 0)], (128, 128, 0))
+    )
+    outside = np.ones(clean.shape[:2], bool)
+    outside[PATCH] = False
+    assert psnr(columns[outside], clean[outside]) > psnr(flat[outside], clean[outside]) - 0.5
+    # The columns may fade. But pairs of them are all one colour, so all else is invented.
+    pairs = columns[PATCH].reshape(48, 24, 2, 3).mean(axis=2)[2:-2, 2:-2]
+    assert np.sqrt(np.mean((pairs - (127.5, 127.5, 0)) ** 2)) < 7
+
+
+@pytest.mark.parametrize("grey", [False, True])
+@pytest.mark.parametrize("spec", ["awgn:15", "awgn:70", "grain:30"])
+def test_perfect_denoising_is_not_taken_for_invention(clean, spec, grey):
+    clean = clean[..., 1:2] if grey else clean
+    noisy = parse_noise(spec)(clean, np.random.default_rng(0))
+    assert not fallback.wrong_cells(clean, noisy, Layout(*clean.shape), 8).any()
+
+
+@pytest.mark.parametrize(
+    "change", [np.resize([40, -40], 8)[:, None, None], np.array([60, -60, 0]), np.array(-70)]
+)
+def test_stripes_a_tint_or_a_shadow_in_one_cell_are_found(clean, change):
+    faint = clean // 8 + 110
+    spoilt = faint.astype(int)
+    spoilt[64:72, 24:32] += change
+    wrong = fallback.wrong_cells(spoilt.astype(np.uint8), faint, Layout(*clean.shape), 4)
+    assert np.argwhere(wrong).tolist() == [[8, 3]]
+
+
+def test_a_fault_that_no_fallback_mends_is_reported(noisy, monkeypatch):
+    def always_one(decoded, *_):
+        return np.arange(12).reshape(3, 4) == 6
+
+    expected = jicd.encode(noisy[:24, :32])
+    monkeypatch.setattr(fallback, "wrong_cells", always_one)
+    with pytest.warns(UserWarning, match="false patterns .* 1 of its .* x = 16, y = 8"):
+        assert jicd.encode(noisy[:24, :32]) == expected  # A blur that did not help is not kept.
