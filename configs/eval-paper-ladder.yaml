@@ -1,5 +1,6 @@
 # Tables 2 to 5 of Ranjbar Alvar et al. (2022), for the ladders of scripts/train_paper_on_cpu.py.
 # A narrow anchor cannot code noise as the paper's does, so AVIF stands beside it.
+# CBM3D needs the bm3d extra.
 #
 #   jicd tables configs/eval-paper-ladder.yaml -o runs/tables-ladder \
 #       --checkpoint paper=OUT/paper --checkpoint cheng2020=OUT/cheng2020

@@ -19,7 +19,8 @@ noisy[:, :, ::8] = np.minimum(noisy[:, :, ::8], 225) + 30
 x, target = (torch.tensor(each[1:]).permute(0, 3, 1, 2) / 255 for each in (noisy, clean))
 
 torch.manual_seed(0)
-model = jicd.load("compact").train()
+model = jicd.load("compact")
+model.train()
 optimiser = torch.optim.Adam(model.parameters(), 5e-5)
 for _ in range(10):
     out = model(x, quality=QUALITY)

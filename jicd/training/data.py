@@ -105,7 +105,7 @@ class NoisyPictures(LightningDataModule):  # Training checkpoints hold its state
             sources = split_pairs(roots, validation_pictures)
         else:
             sources = [[(path,) for path in paths] for paths in split(roots, validation_pictures)]
-        self.training_sources, self.validation_sources = sources
+        self.training_sources, self.validation_sources = sources[0], sources[1]
         self.cache = Path(cache).expanduser() if cache else default_cache()
         self.batches_done = 0
 

@@ -136,7 +136,7 @@ class Pictures(Sequence[Tensor]):
     def _decode(self, missing: list[int], room: float) -> None:
         if not missing:
             return
-        print(f"Decoding {len(missing):,} training pictures.", flush=True)
+        print(f"Decoding {len(missing):,} of the training pictures.", flush=True)
         decoded = _in_threads(decode, [self.sources[index] for index in missing])
         for index, planes in track(zip(missing, decoded, strict=True), len(missing)):
             self._measure(index, planes)

@@ -46,7 +46,7 @@ class SaveLast(Checkpoint):
         pl_module.print(
             f"Training from step {trainer.global_step:,} on {trainer.world_size} × "
             f"{trainer.strategy.root_device.type}, in {trainer.precision}, "
-            f"with a whole batch of {batch} crops of {data['crop']}×{data['crop']}.",
+            f"with a whole batch of {batch}, in crops of {data['crop']}×{data['crop']}.",
             flush=True,
         )
 

@@ -108,7 +108,7 @@ class _Checks:
         speed = trainer.checkpoint_callback.speed  # type: ignore[union-attr]
         return (
             f"{speed / 1e6:.3g} million pixels a second, in {trainer.precision}, "
-            f"with {self.trial.batch} crops of {self.trial.crop}×{self.trial.crop}"
+            f"with a batch of {self.trial.batch}, in crops of {self.trial.crop}×{self.trial.crop}"
         )
 
     def resuming(self) -> str:
@@ -143,7 +143,7 @@ class _Checks:
                 if not _error(ours, target) < _error(np.full_like(target, target.mean()), target):
                     raise JicdError(f"{what} does not resemble the picture.")
         return (
-            f"files cross between {device} and cpu; {trial.side}×{trial.side} pixels take "
+            f"{device} decodes what cpu does; {trial.side}×{trial.side} pixels take "
             f"{seconds['encode', device]:.2f} s to encode and {seconds['decode', device]:.2f} s "
             "to decode, with loading"
         )

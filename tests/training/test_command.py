@@ -111,7 +111,8 @@ def test_a_resumed_run_keeps_its_shape_when_start_from_names_other_weights(fit, 
 def test_a_run_takes_one_device_unless_told_and_prints_its_whole_batch(train):
     limits = ("--trainer.max_steps", 1, "--trainer.accumulate_grad_batches", 3)
     assert (
-        "a whole batch of 6 crops of 32×32" in train("fit", "--config", "paper.yaml", *limits).out
+        "a whole batch of 6, in crops of 32×32"
+        in train("fit", "--config", "paper.yaml", *limits).out
     )
     assert read_yaml("runs/default/config.yaml")["trainer"]["devices"] == 1
 
