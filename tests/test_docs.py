@@ -20,7 +20,7 @@ def pictures(cli, clean):
         Image.fromarray(clean[:64, :64]).save(name)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/cli.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/cli.md", "docs/archiving.md"])
 def test_the_command_examples_run(cli, pictures, page):
     lines = [line for block in examples(page, "sh") for line in block.splitlines()]
     commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("jicd ")]
