@@ -50,8 +50,10 @@ data:
        border: 0.04}
     phone: *shot
     camera:1.5-12: {detailed: 0.4, enlarge: 0.4, rescale: 0.3, darken: 0.4, recolour: 0.3, grey: 0.03}
-    photons: {detailed: 0.5, enlarge: 0.85, grey: 0.95, fluoresce: 0.85, spots: 0.25, border: 0.05}
-    awgn:6-16: {enlarge: 0.7, grey: 1, fluoresce: 0.6, spots: 0.6, border: 0.1}
+    photons:
+      {detailed: 0.5, enlarge: 0.85, grey: 0.95, fluoresce: 0.85, granulate: 0.55, spots: 0.2,
+       border: 0.05}
+    awgn:6-16: {enlarge: 0.7, grey: 1, fluoresce: 0.6, granulate: 0.3, spots: 0.6, border: 0.1}
     streaks:4-25: &detector {detailed: 0.4, enlarge: 0.6, grey: 0.8, fluoresce: 0.5, spots: 0.3}
     stripes:4-25: *detector
     hot-pixels:3-25: *detector

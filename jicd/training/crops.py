@@ -16,7 +16,7 @@ from jicd.errors import JicdError
 from jicd.noise import Noise, parse_noise
 from jicd.noise.signals import log_uniform
 from jicd.training.drawings import draw_on
-from jicd.training.scenes import add_spots, darken, fluoresce
+from jicd.training.scenes import add_spots, darken, fluoresce, granulate
 
 PAIRED = "paired"
 
@@ -41,6 +41,8 @@ class Augmentation:
     """The share of crops that get down to a tenth of their light."""
     fluoresce: float = 0.0
     """The share of crops that become a few bright parts on a dark offset, as in a microscope."""
+    granulate: float = 0.0
+    """The share of crops that become scattered emitters, blurred by a microscope's lens."""
     spots: float = 0.0
     """The share of crops that get stars or spots."""
     border: float = 0.0
@@ -132,6 +134,7 @@ class Crops(Dataset[Example]):
             (shares.draw_on, draw_on),
             (shares.darken, darken),
             (shares.fluoresce, fluoresce),
+            (shares.granulate, granulate),
             (shares.spots, add_spots),
         ):
             pixels = change(pixels, rng) if rng.random() < share else pixels

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from jicd.noise.signals import linear_to_srgb, log_uniform, srgb_to_linear
 
@@ -40,3 +41,12 @@ def add_spots(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np
     )
     peaks = 0.03 * 50 ** (rng.random((count, 1)) ** 1.5) * rng.uniform(0.7, 1, (count, channels))
     return _stored(scene + np.dstack([(down.T * plane) @ across for plane in peaks.T]))
+
+
+def granulate(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
+    """The scene as scattered emitters under a microscope, whose blur leaves no fine detail."""
+    scene, floor = pixels / 255, pixels.min() / 255
+    density = log_uniform(rng, 0.15, 12)
+    emitters = rng.gamma(density, 1 / density, (*pixels.shape[:2], 1)) * (scene - floor)
+    spread = rng.uniform(1, 2.6)
+    return _stored(floor + ndimage.gaussian_filter(emitters, (spread, spread, 0)))

@@ -4,6 +4,7 @@ import torch
 
 from jicd import JicdError
 from jicd.training.crops import Augmentation, Crops, NoiseMixture
+from jicd.training.scenes import granulate
 
 FLAT = [torch.full((3, 40, 40), 100, dtype=torch.uint8)]
 
@@ -82,6 +83,15 @@ def test_a_noise_can_have_its_own_augmentation():
     for index in range(20):
         crop = Crops(FLAT, 8, mixture, Augmentation(), 0, own)[index]
         assert crop["clean"].eq(100 / 255).all() == crop["noisy"].equal(crop["clean"])
+
+
+def test_emitters_keep_the_light_and_have_no_detail_finer_than_the_lens():
+    scene = np.full((64, 64, 1), 90, np.uint8)
+    scene[0, 0] = 10
+    for seed in range(5):
+        grains = granulate(scene, np.random.default_rng(seed)).astype(float)
+        assert grains.mean() == pytest.approx(90, rel=0.1)
+        assert 0 < np.diff(grains, axis=0).std() < 0.75 * grains.std()
 
 
 def test_a_border_is_flat_and_free_of_noise():
