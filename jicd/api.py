@@ -74,8 +74,9 @@ def encode(
     """
     request = Request(quality, bpp, keep, noise_bpp, max_error, value_range, nodata, denoise)
     encoder = Encoder(codec, options_of(checkpoint, device, settings))
-    with encoder.encoded(Stack.of_array(pixels, axes), request) as (file, notes):
-        _warn(notes, "the picture")
+    stack = Stack.of_array(pixels, axes)
+    with encoder.encoded(stack, request) as (file, notes):
+        _warn([*stack.notes, *notes], "the picture")
         return container.pack(file)
 
 

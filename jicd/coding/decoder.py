@@ -22,7 +22,7 @@ from jicd.images import exif
 from jicd.images.metadata import BLOCKS, Metadata
 from jicd.images.refusals import expecting
 from jicd.images.stack import Plane, Stack
-from jicd.images.stack_files import stack_in
+from jicd.images.stack_files import layout_blocks, own_blocks, stack_in
 from jicd.layers import original
 from jicd.registry import codec_name
 
@@ -160,7 +160,7 @@ class Decoder:
 
 def _of_region(metadata: Metadata, region: Region, notes: list[str]) -> Metadata:
     """A format's own tags may hold coordinates and sizes, which would be wrong for a region."""
-    if metadata.blocks:
-        names = " and ".join(BLOCKS[name] for name in metadata.blocks)
+    if names := " and ".join(BLOCKS[name] for name in own_blocks(metadata)):
         notes.append(f"its {names} describe the whole picture, and a region leaves them out.")
-    return replace(metadata, exif=exif.cropped(metadata.exif, region), blocks={})
+    cropped = exif.cropped(metadata.exif, region)
+    return replace(metadata, exif=cropped, blocks=layout_blocks(metadata))

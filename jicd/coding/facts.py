@@ -1,5 +1,6 @@
 """What a `.jicd` file says of itself, without decoding anything."""
 
+import math
 import statistics
 import struct
 from typing import Any
@@ -82,7 +83,8 @@ def _details(file: Container, sigmas: list[float]) -> dict[str, Any]:
         details["noise_sigma"] = float(f"{statistics.median(sigmas):.4g}")
     for name in ("white", "nodata", "scale"):
         if (value := getattr(metadata, name)) is not None:
-            details[name] = value if value == value else "nan"  # Which JSON lacks.
+            is_special = isinstance(value, float) and not math.isfinite(value)
+            details[name] = str(value) if is_special else value  # JSON lacks NaN and infinities.
     if "exact" in file.chunks:
         from jicd.layers import exact
 

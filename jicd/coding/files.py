@@ -21,7 +21,13 @@ from jicd.core.spans import Span
 from jicd.errors import JicdError, about
 from jicd.images.formats import output_format
 from jicd.images.stack import Plane, Stack
-from jicd.images.stack_files import check_fit, open_picture_file, stack_in, write_stack
+from jicd.images.stack_files import (
+    check_fit,
+    layout_blocks,
+    open_picture_file,
+    stack_in,
+    write_stack,
+)
 from jicd.layers import original
 from jicd.layers.original import names
 
@@ -43,7 +49,7 @@ def encode_file(
     ):
         request, given = _in_stored_units(request, stack), Span.of(opened)
         if strip_metadata:
-            stack = replace(stack, metadata=stack.metadata.stripped())
+            stack = _stripped(stack)
         if keeps_file := request.richest == "original":
             encoded = encoded_with_original(encoder, stack, given, source, request)
         else:
@@ -61,6 +67,12 @@ def encode_file(
                 "itself back, and makes a JPEG smaller."
             )
         return Written(size, file.header.pixels, tuple(notes))
+
+
+def _stripped(stack: Stack) -> Stack:
+    """Which bands are colours or alpha gives the samples their meaning too."""
+    blocks = {} if stack.geometry.is_picture else layout_blocks(stack.metadata)
+    return replace(stack, metadata=replace(stack.metadata.stripped(), blocks=blocks))
 
 
 def check_stripping(request: Request, strip_metadata: bool) -> None:

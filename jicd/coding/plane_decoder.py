@@ -61,7 +61,7 @@ def decode_plane(
             if scene.curve and (stored := reader.sized()):
                 hot = Mask.from_bytes(stored, lossy.layout.shape, dtype)
             colour = lossy.noisy(reader.take(reader.remaining), region)
-        if white and dtype == np.uint16 and white < layout_of(header).peak and not scene.curve:
+        if white and dtype == np.uint16 and white < np.iinfo(dtype).max:
             colour = np.minimum(colour, white)
         hot.restore(colour, window)
         scene.mask.restore(colour, window)

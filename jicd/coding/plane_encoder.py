@@ -7,7 +7,7 @@ import numpy as np
 
 from jicd.coding.facts import NOISE_CHUNK
 from jicd.coding.rate import meet_rate
-from jicd.coding.scene import Scene, layout_of, scene_of
+from jicd.coding.scene import Scene, layout_of, scene_of, scene_of_alpha
 from jicd.core import container, sample_types
 from jicd.core import quality as scale
 from jicd.core.codec import Codec, Coded, Layout, Target
@@ -34,9 +34,11 @@ class PlaneEncoder:
         dtype = plane.pixels.dtype
         pixels = plane.pixels.astype(sample_types.native(dtype), copy=False)
         colour, alpha = split_alpha(as_planes(pixels))
-        scene = scene_of(
-            colour, self.entry.is_learned, request.value_range, request.nodata, plane.valid
-        )
+        if plane.is_alpha:
+            scene = scene_of_alpha(colour, plane.valid)
+        else:
+            learned = self.entry.is_learned
+            scene = scene_of(colour, learned, request.value_range, request.nodata, plane.valid)
         header = Header(
             self.entry.number or 0,
             width=pixels.shape[1],
@@ -63,7 +65,8 @@ class PlaneEncoder:
         elif request.richest == "exact":
             base = self.codec.decode(coded, layout) if self.codec.reproducible else None
             chunks["exact"] = _exact(colour, base, scene, header, request)
-        return Container(replace(header, quality=coded.quality), chunks), scene.notes + coded.notes
+        notes = scene.notes + coded.notes + (() if request.richest == "exact" else scene.caveats)
+        return Container(replace(header, quality=coded.quality), chunks), notes
 
     def quality(self, request: Request) -> float:
         """The one that was asked for, or 0 if a rate was."""

@@ -64,6 +64,8 @@ class Scene:
     boost: float = 0.0
     """What the picture's noise adds to a quality."""
     notes: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
+    """Further notes, for a file that has no exact layer."""
 
 
 def layout_of(header: Header) -> Layout:
@@ -111,6 +113,14 @@ def scene_of(
     return replace(scene, planes=planes, map=SceneMap(scene.map.curve, mask))
 
 
+def scene_of_alpha(band: Pixels, valid: Flags | None) -> Scene:
+    """The mask keeps all of it, and the codec sees a flat plane."""
+    curve = None if sample_types.is_plain(band.dtype) else fitting.full_curve(0, 0, band.dtype)
+    planes = np.zeros(band.shape, np.uint16 if curve else band.dtype)
+    mask = Mask.keeping(band, np.ones(band.shape, bool), valid=valid)
+    return Scene(planes, SceneMap(curve, mask))
+
+
 def _toned(
     colour: Pixels, holes: Flags, learned: bool, value_range: tuple[float, float] | None
 ) -> Scene:
@@ -137,7 +147,8 @@ def _toned(
     ):
         share = fitting.noise_share(peak, values, noise)
         boost = fitting.quality_boost(share) if channels == 1 else 0.0
-        return Scene(colour, SceneMap(), sigma=noise.typical, boost=boost)
+        caveats = _caveats(noise) if channels == 1 and noise.has_pattern else ()
+        return Scene(colour, SceneMap(), sigma=noise.typical, boost=boost, caveats=caveats)
     else:
         curve = fitting.fit(values, noise, dtype, channels)
     share = fitting.noise_share(curve, values, noise)
@@ -149,7 +160,22 @@ def _toned(
             "Give --range, or --max-error 0.5sigma.",
         )
     boost, spikes = fitting.quality_boost(share), Mask.keeping(colour, hot)
-    return Scene(curve.apply(colour), SceneMap(curve), spikes, noise.typical, boost, notes)
+    caveats = _caveats(noise) if values[0] < values[-1] else ()
+    return Scene(curve.apply(colour), SceneMap(curve), spikes, noise.typical, boost, notes, caveats)
+
+
+def _caveats(noise: noise_profile.NoiseProfile) -> tuple[str, ...]:
+    if not noise.typical:
+        return (
+            "no noise could be measured in it, so values that matter may have changed. "
+            "Labels and sparse counts need --keep exact.",
+        )
+    if noise.has_pattern:
+        return (
+            "it has a fine pattern, such as a colour mosaic or fringes, which a denoiser may take "
+            "for noise. --max-error 0.5sigma keeps it.",
+        )
+    return ()
 
 
 def _ends(values: Pixels, value_range: tuple[float, float] | None) -> tuple[float, float]:

@@ -85,8 +85,8 @@ def _check_range(ends: Any) -> None:
     if ends is None:
         return
     try:
-        low, high = map(float, () if isinstance(ends, str) else ends)
-    except (TypeError, ValueError):
+        low, high = (end + 0.0 for end in ends)
+    except (TypeError, ValueError, OverflowError):
         low = high = 0
     if not -math.inf < low < high < math.inf:
         raise JicdError(f"the range must be two numbers, the lower first, not {ends!r}.")

@@ -61,9 +61,8 @@ def open_stack(stream: IO[bytes]) -> Iterator[Stack]:
         check_size(shape[-1], shape[-2])
         if not packed and place["datLoc"] + math.prod(shape) * stored.itemsize > len(data):
             raise cut_short()
-        cards = (
-            header.tostring().encode() if packed else bytes(data[place["hdrLoc"] : place["datLoc"]])
-        )
+        cards = bytes(data[place["hdrLoc"] : place["datLoc"]])
+        cards = _unpacked_cards(header) if packed else cards
         dtype, metadata = _meaning(header, stored)
 
     notes = ["its tiles were decompressed, and only --keep original keeps them packed."] * packed
@@ -88,6 +87,18 @@ def open_stack(stream: IO[bytes]) -> Iterator[Stack]:
             yield Plane(_shifted(samples.astype(stored).reshape(shape[-2:]), dtype))
 
     yield Stack(geometry, dtype, planes, replace(metadata, blocks={"fits": block}), tuple(notes))
+
+
+def _unpacked_cards(header: Any) -> bytes:
+    """A packed image is an extension, and stays one although fpack made it of a primary one."""
+    header = header.copy()
+    if "SIMPLE" in header:
+        for key in ("SIMPLE", "EXTEND", "BLOCKED"):
+            header.remove(key, ignore_missing=True)
+        header.insert(0, ("XTENSION", "IMAGE"))
+        header.set("PCOUNT", 0, after=f"NAXIS{header['NAXIS']}")
+        header.set("GCOUNT", 1, after="PCOUNT")
+    return header.tostring().encode()
 
 
 class _Unclosed(io.RawIOBase):

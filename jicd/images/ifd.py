@@ -12,6 +12,9 @@ from jicd.core.spans import Data
 
 SHORT, LONG, LONG8 = 3, 4, 16
 ORIENTATION, EXIF, GPS, INTEROPERABILITY = 274, 34665, 34853, 40965
+DESCRIPTION = 270
+SECOND_DESCRIPTION = DESCRIPTION + 2**16
+"""The key of a description that follows another, as tifffile and Micro-Manager write it."""
 
 _SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4}
 _SIZES |= {16: 8, 17: 8, 18: 8, 129: 1}
@@ -110,6 +113,7 @@ class Dialect:
         budget = len(data)  # Values that overlap must not add up to more than there is.
         for position in range(start, min(end, len(data) - entry.size + 1), entry.size):
             tag, kind, count, slot = entry.unpack_from(table, position - start)
+            tag = SECOND_DESCRIPTION if tag == DESCRIPTION and tag in directory.fields else tag
             size = count * _SIZES.get(kind, 0)
             at = position + 4 + offset.size if size <= offset.size else offset.unpack(slot)[0]
             if at + size > len(data):
@@ -133,12 +137,12 @@ class Dialect:
         for tag, child in directory.children.items():
             fields[tag] = self.field(LONG8 if self.big else LONG, start + len(tail))
             tail += self.pack(child, start + len(tail))
-        for tag, entry in sorted(fields.items()):
+        for tag, entry in sorted(fields.items(), key=lambda item: (item[0] % 2**16, item[0])):
             slot = bytes(entry.value)
             if len(slot) > offset.size:
                 slot = offset.pack(start + len(tail))
                 tail += bytes(entry.value) + bytes(len(entry.value) % 2)
-            entries.append(self._entry.pack(tag, entry.kind, entry.count, slot))
+            entries.append(self._entry.pack(tag % 2**16, entry.kind, entry.count, slot))
         return b"".join([self._count.pack(len(fields)), *entries, offset.pack(0), tail])
 
     def link_position(self, directory: Directory) -> int:

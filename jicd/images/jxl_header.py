@@ -29,7 +29,7 @@ _RATIOS = ((1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
 _LONGEST = 2048
 
 
-class _Bits:
+class Bits:
     """A string of bits, the least significant first, that is taken from or added to."""
 
     def __init__(self, data: Bytes = b""):
@@ -44,6 +44,9 @@ class _Bits:
     def number(self, choices: Choices) -> int:
         offset, count = choices[self.take(2)]
         return offset + self.take(count)
+
+    def enum(self) -> int:
+        return self.number(_ENUM)
 
     def put(self, value: int, count: int = 1) -> None:
         self.value, self.length = self.value | value << self.length, self.length + count
@@ -66,10 +69,10 @@ class Header:
 
 def read(codestream: Bytes) -> Header:
     """It stops at any extra channel but one of alpha, for such files are refused."""
-    bits, header = _Bits(codestream[:_LONGEST]), Header()
+    bits, header = Bits(codestream[:_LONGEST]), Header()
     info, srgb = header.info, ColourEncoding(white_point=1, primaries=1, transfer=13)
     bits.take(16)
-    info.width, info.height = _size(bits)
+    info.width, info.height = read_size(bits)
     if bits.take():
         return Header(info, [], srgb)
     if has_more := bits.take():
@@ -79,7 +82,7 @@ def read(codestream: Bytes) -> Header:
     info.extra_channels = bits.number(_CHANNELS)
     for _ in range(min(info.extra_channels, 2)):
         is_plain = bits.take()
-        header.extra_kinds.append(0 if is_plain else bits.number(_ENUM))
+        header.extra_kinds.append(0 if is_plain else bits.enum())
         if header.extra_kinds != [0]:
             return header
         info.alpha_bits = 8 if is_plain else _depth(bits)[0]
@@ -96,7 +99,8 @@ def read(codestream: Bytes) -> Header:
     return header
 
 
-def _size(bits: _Bits) -> tuple[int, int]:
+def read_size(bits: Bits) -> tuple[int, int]:
+    """The width and the height."""
     in_eighths = bits.take()
 
     def side() -> int:
@@ -106,11 +110,11 @@ def _size(bits: _Bits) -> tuple[int, int]:
     return height * _RATIOS[ratio - 1][0] // _RATIOS[ratio - 1][1] if ratio else side(), height
 
 
-def _skip_presentation(bits: _Bits) -> None:
+def _skip_presentation(bits: Bits) -> None:
     """The orientation, the size to show it at, the preview and the speed of an animation."""
     bits.take(3)
     if bits.take():
-        _size(bits)
+        read_size(bits)
     if bits.take():
         choices = _PREVIEW_EIGHTHS if bits.take() else _PREVIEW_SIDE
         bits.number(choices)
@@ -122,39 +126,39 @@ def _skip_presentation(bits: _Bits) -> None:
         bits.take()
 
 
-def _depth(bits: _Bits) -> tuple[int, int]:
+def _depth(bits: Bits) -> tuple[int, int]:
     """The bits of a sample, and those of its exponent."""
     if bits.take():
         return bits.number(_FLOAT_BITS), 1 + bits.take(4)
     return bits.number(_INTEGER_BITS), 0
 
 
-def _colours(bits: _Bits) -> tuple[bool, ColourEncoding]:
+def _colours(bits: Bits) -> tuple[bool, ColourEncoding]:
     def coordinates(count: int) -> tuple[float, ...]:
         folded = [bits.number(_COORDINATE) for _ in range(count)]
         return tuple((-(n + 1) if n % 2 else n) / 2e6 for n in folded)
 
-    has_profile, encoding = bool(bits.take()), ColourEncoding(space=bits.number(_ENUM))
+    has_profile, encoding = bool(bits.take()), ColourEncoding(space=bits.enum())
     if has_profile or encoding.space == XYB:
         return True, encoding
-    encoding.white_point = bits.number(_ENUM)
+    encoding.white_point = bits.enum()
     if encoding.white_point == CUSTOM:
         encoding.white_xy = coordinates(2)
-    encoding.primaries = 1 if encoding.space == GREY else bits.number(_ENUM)
+    encoding.primaries = 1 if encoding.space == GREY else bits.enum()
     if encoding.primaries == CUSTOM:
         encoding.primaries_xy = coordinates(6)
     if bits.take():
         encoding.transfer, encoding.gamma = GAMMA, bits.take(24) / 1e7
     else:
-        encoding.transfer = bits.number(_ENUM)
-    encoding.intent = bits.number(_ENUM)
+        encoding.transfer = bits.enum()
+    encoding.intent = bits.enum()
     return False, encoding
 
 
 def with_colours(codestream: bytes, encoding: ColourEncoding) -> bytes:
     """A lossless codestream from imagecodecs, which calls deep samples linear, named anew."""
     start, end = read(codestream).colour_bits
-    old, bits = _Bits(codestream[:_LONGEST]), _Bits()
+    old, bits = Bits(codestream[:_LONGEST]), Bits()
     bits.put(old.take(start), start)
     old.take(end - start)
     bits.put(0, 2)  # Neither the default nor a profile

@@ -21,9 +21,12 @@ class Plane(NamedTuple):
     """(H, W), or (H, W, C) if the geometry has channels."""
     valid: NDArray[np.bool_] | None = None
     """(H, W), where a file has a mask of its own."""
+    is_alpha: bool = False
+    """Whether it is a band that the file calls alpha, and so is exact in every layer."""
 
     def cropped(self, window: tuple[slice, slice]) -> "Plane":
-        return Plane(self.pixels[window].copy(), None if self.valid is None else self.valid[window])
+        valid = None if self.valid is None else self.valid[window]
+        return self._replace(pixels=self.pixels[window].copy(), valid=valid)
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,11 @@ class Stack:
         height, width = geometry.size
         if height * width > MAX_PIXELS:
             raise JicdError(f"{width}×{height} is over the limit of 2³⁰ pixels.")
-        return cls(geometry, array.dtype, lambda: (Plane(array[i]) for i in geometry.indices()))
+        stack = cls(geometry, array.dtype, lambda: (Plane(array[i]) for i in geometry.indices()))
+        if np.ma.is_masked(samples):
+            note = "its mask is left out. Fill it with NaN, or with a value to give as nodata."
+            return replace(stack, notes=(note,))
+        return stack
 
     def to_array(self) -> Pixels:
         if self.geometry.is_picture:

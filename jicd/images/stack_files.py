@@ -17,6 +17,7 @@ from jicd.errors import JicdError, about, memory_to
 from jicd.images import palettes
 from jicd.images.disk import picture_from_bytes, picture_to_bytes, upright_metadata
 from jicd.images.formats import Format, reader_for
+from jicd.images.metadata import Metadata
 from jicd.images.picture import Picture
 from jicd.images.samples import turn, whole_numbers
 from jicd.images.stack import Plane, Stack, as_picture
@@ -62,7 +63,8 @@ def _upright(stack: Stack) -> Stack:
 
     def turned(plane: Plane) -> Plane:
         valid = None if plane.valid is None else turn(plane.valid, orientation)
-        return Plane(np.ascontiguousarray(turn(plane.pixels, orientation)), valid)
+        pixels = np.ascontiguousarray(turn(plane.pixels, orientation))
+        return plane._replace(pixels=pixels, valid=valid)
 
     return replace(stack.mapped(turned), geometry=geometry, metadata=metadata)
 
@@ -114,8 +116,9 @@ def check_fit(stack: Stack, form: Format, depth: int, counts: bool = False) -> N
 def write_stack(path: PathLike, stack: Stack, form: Format, force: bool = False) -> list[str]:
     """Returns a sentence for each thing that the format made different."""
     with memory_to("write it"):
-        if form.module != "tiff" and "tiff" in stack.metadata.blocks:
-            stack = _without_tiff_layout(stack)
+        if form.module != "tiff":
+            blocks = own_blocks(stack.metadata)
+            stack = replace(stack, metadata=replace(stack.metadata, blocks=blocks))
         if holds_stacks(form):
             module = importlib.import_module(f"jicd.images.{form.module}")
             stack, notes = module.fit_stack(stack, form)
@@ -127,13 +130,24 @@ def write_stack(path: PathLike, stack: Stack, form: Format, force: bool = False)
         return notes + fitted
 
 
-def _without_tiff_layout(stack: Stack) -> Stack:
-    from jicd.images.tiff.fields import has_own_tags
+def own_blocks(metadata: Metadata) -> dict[str, bytes]:
+    """Its blocks, but for one that tells only how a TIFF's samples lay, which nobody misses."""
+    blocks = dict(metadata.blocks)
+    if "tiff" in blocks:
+        from jicd.images.tiff.fields import has_own_tags
 
-    if has_own_tags(stack.metadata):
-        return stack
-    blocks = {name: block for name, block in stack.metadata.blocks.items() if name != "tiff"}
-    return replace(stack, metadata=replace(stack.metadata, blocks=blocks))
+        if not has_own_tags(metadata):
+            del blocks["tiff"]
+    return blocks
+
+
+def layout_blocks(metadata: Metadata) -> dict[str, bytes]:
+    """What must stay of its blocks for a TIFF's bands to mean what they did."""
+    if "tiff" not in metadata.blocks:
+        return {}
+    from jicd.images.tiff.fields import only_layout
+
+    return only_layout(metadata)
 
 
 def _as_plain_picture(stack: Stack, form: Format) -> tuple[Picture, list[str]]:

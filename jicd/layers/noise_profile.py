@@ -21,6 +21,12 @@ _BIN_EDGES = (0.02, 0.06, *np.arange(1, 8) / 8, 0.94, 0.97, 0.985, 0.995)
 _MEDIAN_TO_SIGMA = 1.4826
 _STRUCTURE = 1.25
 """How far a bin's estimate may exceed the one from fourth differences, which ignore more detail."""
+_SMOOTHEST = 4.0
+"""Where the two differ by more at every level, what they see is no noise but a smooth scene."""
+_PATTERN = 0.6
+"""If some filter finds less than this share of what differences do, they see a pattern."""
+_MIXED = 0.75
+"""A pattern mixes levels in each window, and the noise at its darker samples is lower."""
 _ROUNDING = 0.3
 """The deviation of rounding, in steps between sample values. No noise is taken to be lower."""
 
@@ -32,17 +38,22 @@ class NoiseProfile:
     sigmas: Floats
     typical: float
     """At the median level, and 0 if no noise was found."""
-    errors: Floats | float = 0.0
-    """The standard error of each deviation, as a share of it."""
+    least: Floats
+    """At each level, a deviation that the true one is unlikely to be under."""
+    has_pattern: bool = False
+    """Whether a pattern as fine as the pixels was told from the noise."""
 
     def sigma(self, values: Any) -> Floats:
         return np.interp(values, self.levels, self.sigmas)
 
     def least_sigma(self, values: Floats) -> Floats:
-        """Less its likely error. Below the first level, a variance that was falling goes on so."""
-        levels, sigmas = self.levels, self.sigmas * (1 - 1.5 * self.errors)
-        found, middle = np.interp(values, levels, sigmas), int((sigmas > 1.25 * sigmas[0]).argmax())
-        if not middle:
+        """For a bound. Below the first level, a variance that was falling goes on so.
+
+        Between levels it is the geometric mean, so a far and noisy one adds little to a near one.
+        """
+        levels, sigmas = self.levels, self.least
+        found = np.exp(np.interp(values, levels, np.log(sigmas)))
+        if not (middle := int((sigmas > 1.25 * sigmas[0]).argmax())):
             return found
         below = np.maximum(levels[0] / 2 - values / 2, 0) / (levels[middle] / 2 - levels[0] / 2)
         fall = below * ((sigmas[middle] / sigmas[0]) ** 2 - 1)
@@ -54,31 +65,79 @@ def measure(colour: Pixels, missing: Flags | None = None) -> NoiseProfile:
     values = sample_of(colour, missing)
     centre, unit = values[len(values) // 2], _smallest_step(values)
     scale = max(values[-1] / 2 - values[0] / 2, unit)  # Squares of any float must stay finite.
-    windows = _windows(colour, missing) / scale - centre / scale
     floor = max(_ROUNDING * unit, scale * 2.0**-24)
+    windows = _windows(colour, missing, 5)
+    if len(windows) < _LEAST_IN_A_BIN:  # Smaller ones may fit between many holes.
+        small = _windows(colour, missing, 3)
+        windows = small if len(small) > 4 * len(windows) else windows
     if len(windows) < 16:
-        return NoiseProfile(np.array([centre]), np.array([floor]), 0.0)
+        return NoiseProfile(np.array([centre]), np.array([floor]), 0.0, np.array([floor]))
 
-    inner = windows[:, 1:4, 1:4]
-    means, second = inner.mean(axis=(1, 2)), _filtered(inner, [1, -2, 1])
-    fourth = _filtered(windows, [1, -4, 6, -4, 1])
-    # What is left of a window beside its mean and `second`. White noise there is independent of
+    windows = windows / scale - centre / scale
+    beside_pattern = _beside_pattern(windows)
+    levels, coarse, fine, counts = _by_level(windows, beside_pattern)
+    levels, first = np.unique(levels * scale + centre, return_index=True)
+    coarse, fine, counts = scale * coarse[first], scale * fine[first], counts[first]
+    # Noise that is correlated shows less in the finer filter too, but equally at every level.
+    fine *= np.clip(np.quantile(coarse / np.maximum(fine, floor), 0.25), 1, _SMOOTHEST)
+    sigmas = np.minimum(coarse, _STRUCTURE * fine)
+    typical = float(np.interp(centre, levels, sigmas))
+
+    errors = 1 / np.sqrt(counts)  # Windows overlap, so only about half of them count.
+    least = np.minimum(coarse, fine * (1 + errors)) * (1 - 1.5 * errors)
+    least *= 1 if beside_pattern is None else _MIXED
+    if (is_noise := coarse <= _STRUCTURE * fine).any():
+        least = np.minimum(least, np.interp(levels, levels[is_noise], least[is_noise]))
+    else:
+        least = np.full_like(least, least.min())
+    sigmas, least = np.maximum(sigmas, floor), np.maximum(least, floor / 2)
+    return NoiseProfile(
+        levels, sigmas, typical * (typical > floor), least, beside_pattern is not None
+    )
+
+
+def _by_level(windows: Floats, beside_pattern: Floats | None) -> Floats:
+    """A row each for the levels, their deviations by two filters, and their counts of windows."""
+    inner, coarse, fine = _differences(windows)
+    means = inner.mean(axis=(1, 2))
+    # What is left of a window beside its mean and `coarse`. White noise there is independent of
     # both, so choosing windows by it leaves out edges and adds no bias.
-    activity = np.square(inner - means[:, None, None]).sum(axis=(1, 2)) - np.square(second)
+    activity = np.square(inner - means[:, None, None]).sum(axis=(1, 2)) - np.square(coarse)
+    if beside_pattern is not None:
+        coarse = fine = beside_pattern
     rows = []
     for members in _bins(means):
         flatter = members[activity[members] <= np.median(activity[members])]
         level = np.median(means[members])
-        rows.append((level, _deviation(second[flatter]), _deviation(fourth[flatter]), len(flatter)))
-    levels, sigmas, finer, counts = np.array(rows).T
-    smoothness = np.quantile(sigmas / np.maximum(finer, floor / scale), 0.25)
-    sigmas = scale * np.minimum(sigmas, _STRUCTURE * max(smoothness, 1) * finer)
-    levels, first = np.unique(levels * scale + centre, return_index=True)
-    typical = float(np.interp(centre, levels, sigmas[first]))
-    errors = 1 / np.sqrt(counts[first])  # Windows overlap, so only about half of them count.
-    return NoiseProfile(
-        levels, np.maximum(sigmas[first], floor), typical * (typical > floor), errors
-    )
+        rows.append((level, _deviation(coarse[flatter]), _deviation(fine[flatter]), len(flatter)))
+    return np.array(rows).T
+
+
+def _differences(windows: Floats) -> tuple[Floats, Floats, Floats]:
+    """The middle 3×3 of each window, its second differences, and the fourth if there is room."""
+    if windows.shape[1] == 3:
+        second = _filtered(windows, [1, -2, 1])
+        return windows, second, second
+    inner = windows[:, 1:4, 1:4]
+    return inner, _filtered(inner, [1, -2, 1]), _filtered(windows, [1, -4, 6, -4, 1])
+
+
+def _beside_pattern(windows: Floats) -> Floats | None:
+    """The noise of each window, if differences would see a colour mosaic or fringes in its place.
+
+    The principal component of least variance is blind to those (Pyatykh et al. 2013).
+    """
+    some = windows[_spread(len(windows), 8192)]
+    if len(some) < _LEAST_IN_A_BIN:
+        return None
+    rows = some.reshape(len(some), -1) - some.mean(axis=(1, 2))[:, None]
+    energy = np.square(rows).sum(axis=1)
+    usual = rows[energy <= np.quantile(energy, 0.99)]
+    products = usual.T @ usual
+    quietest = np.linalg.eigh(products + products.max())[1][:, 0]  # The sum rules out the mean.
+    if _deviation(rows @ quietest) < _PATTERN * min(map(_deviation, _differences(some)[1:])):
+        return windows.reshape(len(windows), -1) @ quietest
+    return None
 
 
 def sample_of(colour: Pixels, missing: Flags | None = None) -> Floats:
@@ -100,16 +159,16 @@ def _smallest_step(ordered: Floats) -> float:
     return 2 * float(steps[steps > 0].min()) if steps.any() else 1.0
 
 
-def _windows(colour: Pixels, missing: Flags | None) -> Floats:
-    """(N, 5, 5) blocks with no missing sample. Constant ones are clipped or padded: no noise."""
-    if min(colour.shape[:2]) < 5:
-        return np.empty((0, 5, 5))
-    view = sliding_window_view(colour, (5, 5, 1))[..., 0]
-    chosen = np.unravel_index(_spread(view.size // 25, _MOST_WINDOWS), view.shape[:3])
+def _windows(colour: Pixels, missing: Flags | None, side: int) -> Floats:
+    """(N, side, side), with no missing sample. Constant ones are clipped or padded: no noise."""
+    if min(colour.shape[:2]) < side:
+        return np.empty((0, side, side))
+    view = sliding_window_view(colour, (side, side, 1))[..., 0]
+    chosen = np.unravel_index(_spread(view.size // side**2, _MOST_WINDOWS), view.shape[:3])
     windows = view[chosen]
-    usable = (windows != windows[:, 2:3, 2:3]).any(axis=(1, 2))
+    usable = (windows != windows[:, :1, :1]).any(axis=(1, 2))
     if missing is not None:
-        usable &= ~sliding_window_view(missing, (5, 5, 1))[chosen].any(axis=(1, 2, 3))
+        usable &= ~sliding_window_view(missing, (side, side, 1))[chosen].any(axis=(1, 2, 3))
     return windows[usable].astype(np.float64)
 
 

@@ -1,14 +1,16 @@
 """Samples that are no part of a deep picture's scene, and would spoil its tone curve."""
 
+import math
+
 import numpy as np
 
 from jicd.core.pixels import Pixels
-from jicd.layers.noise_profile import Flags, NoiseProfile, sample_of
+from jicd.layers.noise_profile import Flags, Floats, NoiseProfile, sample_of
 
 _LEAST_PADDING = 0.01
 """The share of a picture that one extreme value must fill."""
 _FAR = 1e5
-"""In spans of the middle 99% of the samples. No sensor reaches so far."""
+"""In spans of the middle 99% of the samples, or of those before a gap. No sensor reaches so far."""
 _HOT, _QUIET = 100, 8
 """In deviations: how far a hot pixel is from its neighbours, and how near they are to each other.
 
@@ -19,29 +21,50 @@ Even a star that is one pixel wide at half its height lifts its neighbours by mo
 def far_values(colour: Pixels, missing: Flags) -> Flags:
     """Padding, such as the corners of a CT slice, and undeclared marks such as 1e30."""
     far = np.zeros_like(missing)
-    for _ in range(2):  # One end can hide the other.
+    for _ in range(4):  # One can hide another.
         values = sample_of(colour, missing | far) / 2
         distinct, counts = np.unique(values, return_counts=True)
         if len(distinct) < 3:
             break
-        gaps, low, high = np.diff(distinct), -np.inf, np.inf
-        first, last = (float(values[round(q * (len(values) - 1))]) for q in (0.005, 0.995))
-        if first < last:
-            low, high = first - _FAR * (last - first), last + _FAR * (last - first)
-        for end, rest in ((0, distinct[1:]), (-1, distinct[:-1])):
-            apart = gaps[end] / 16 > max((rest[-1] - rest[0]) / 64, gaps.min())
-            if apart and counts[end] >= _LEAST_PADDING * len(values):
-                low, high = (
-                    (max(low, rest[0] - gaps[0] / 2), high)
-                    if end == 0
-                    else (low, min(high, rest[-1] + gaps[-1] / 2))
-                )
+        ends = [_within_reach(values), _before_gap(values), _within_padding(distinct, counts)]
+        low, high = max(low for low, _ in ends), min(high for _, high in ends)
+        if low > high:  # The median itself is padding.
+            low, high = ends[-1]
         if low <= distinct[0] and distinct[-1] <= high:
             break
         with np.errstate(invalid="ignore"):
             halves = np.multiply(colour, 0.5, dtype=np.float64)
-        far |= ((halves < low) | (halves > high)) & ~missing
+        found = ((halves < low) | (halves > high)) & ~missing
+        if (found | far | missing).all():
+            break
+        far |= found
     return far
+
+
+def _within_reach(ordered: Floats) -> tuple[float, float]:
+    first, last = (float(ordered[round(q * (len(ordered) - 1))]) for q in (0.005, 0.995))
+    reach = _FAR * (last - first) or math.inf
+    return first - reach, last + reach
+
+
+def _before_gap(ordered: Floats) -> tuple[float, float]:
+    """Around the median, up to the first far gap beyond the nearer half of the values."""
+    median = float(ordered[len(ordered) // 2])
+    distances = np.sort(np.abs(ordered - median))[len(ordered) // 2 :]
+    near = distances[:-1]
+    gaps = np.flatnonzero((distances[1:] / _FAR > near) & (near > 0))
+    reach = float(near[gaps[0]]) * math.sqrt(_FAR) if len(gaps) else math.inf
+    return median - reach, median + reach
+
+
+def _within_padding(distinct: Floats, counts: Pixels) -> tuple[float, float]:
+    """Padding is an extreme value that is common, and stands well apart from the rest."""
+    gaps, ends = np.diff(distinct), [-math.inf, math.inf]
+    for end, rest, outwards in ((0, distinct[1:], -1), (-1, distinct[:-1], 1)):
+        apart = gaps[end] / 16 > max((rest[-1] - rest[0]) / 64, gaps.min())
+        if apart and counts[end] >= _LEAST_PADDING * counts.sum():
+            ends[end] = rest[end] + outwards * gaps[end] / 2
+    return ends[0], ends[1]
 
 
 def hot_pixels(colour: Pixels, missing: Flags, noise: NoiseProfile) -> Flags:

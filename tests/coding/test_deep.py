@@ -68,6 +68,32 @@ def test_a_hole_is_exact_and_leaves_its_neighbours(cells, usual_error, mark, nod
     assert rms((decoded - truth)[rim]) < 2 * usual_error
 
 
+@pytest.mark.parametrize(("share", "least_power"), [(0.007, 30), (0.03, 12)])
+def test_wild_values_of_any_share_are_set_aside(cells, usual_error, share, least_power):
+    (truth, noisy), rng = cells, np.random.default_rng(0)
+    samples, wild = noisy.astype(np.float32), rng.random(truth.shape) < share
+    samples[wild] = 10 ** rng.uniform(least_power, 30, wild.sum())
+    decoded = coded(samples)
+    np.testing.assert_array_equal(decoded[wild], samples[wild])
+    assert rms((decoded - truth)[~wild]) < 1.3 * usual_error
+
+
+@pytest.mark.parametrize(
+    ("samples", "note"),
+    [
+        (np.random.default_rng(0).poisson(0.05, (48, 48)), "no noise could be measured"),
+        (np.add(*np.mgrid[:48, :48]) // 20, "no noise could be measured"),
+        (np.random.default_rng(0).poisson(np.tile([[900, 2000], [2000, 600]], (24, 24))), "mosaic"),
+    ],
+    ids=["sparse counts", "labels", "mosaic"],
+)
+def test_what_a_denoiser_would_spoil_is_noted_unless_it_is_kept(samples, note, recwarn):
+    jicd.encode(samples.astype(np.uint16), keep="exact")
+    assert not any(note in str(each.message) for each in recwarn)
+    with pytest.warns(UserWarning, match=note):
+        jicd.encode(samples.astype(np.uint16))
+
+
 def test_faint_stars_keep_their_flux_beside_one_a_thousand_times_as_bright():
     rng, (y, x) = np.random.default_rng(0), np.mgrid[:96, :96]
     centres = [(row, column) for row in range(12, 96, 24) for column in range(12, 96, 24)]
@@ -128,6 +154,7 @@ def test_a_rate_counts_the_curve_and_the_mask(cells):
     [
         ({"value_range": (5, 5)}, "two numbers, the lower first"),
         ({"value_range": "12"}, "two numbers"),
+        ({"value_range": ("1", "2")}, "two numbers"),
         ({"value_range": (0, np.inf)}, "two numbers"),
         ({"nodata": -1}, "no uint16 sample can be"),
         ({"nodata": "0"}, "must be a number"),

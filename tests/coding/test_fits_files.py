@@ -74,6 +74,18 @@ def test_a_packed_image_is_unpacked_with_a_note(dtype, paths):
     assert fits.getheader(paths[2], 1)["OBJECT"] == "M 31"
 
 
+@pytest.mark.filterwarnings("ignore:.*decompressed")
+def test_a_packed_primary_image_makes_a_valid_file(paths):
+    primary = fits.PrimaryHDU(random((20, 30), "i2"))
+    packed = fits.CompImageHDU(primary.data, primary.header)
+    fits.HDUList([fits.PrimaryHDU(), packed]).writeto(paths[0])
+    assert b"ZSIMPLE" in paths[0].read_bytes()
+    through(paths, keep="exact")
+    with fits.open(paths[2]) as units:
+        units.verify("exception")
+        np.testing.assert_array_equal(units[1].data, primary.data)
+
+
 def test_colours_become_a_cube(paths):
     paths[1].write_bytes(jicd.encode(random((8, 9, 3), "u2"), "spiht", keep="exact"))
     with pytest.warns(UserWarning, match="planes of a cube"):

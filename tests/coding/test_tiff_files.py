@@ -15,7 +15,9 @@ from jicd import JicdError
 from jicd.images.formats import OUTPUTS
 from jicd.images.stack_files import open_stack, write_stack
 
-pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::rasterio.errors.NotGeoreferencedWarning", "ignore:.*it grew"
+)
 
 RAMP = np.stack([np.arange(256) * 257, np.zeros(256), np.arange(256) * 128]).astype("u2")
 
@@ -82,7 +84,7 @@ def as_tifffile_reads(path):
         )
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:.*it grew")
 @pytest.mark.parametrize(
     ("shape", "dtype", "options"),
     [
@@ -105,6 +107,8 @@ def as_tifffile_reads(path):
         ((2, 5, 9, 11), "u1", {"photometric": "minisblack", "planarconfig": "separate"}),
         ((5, 9, 11), "u1", {"metadata": None, "description": "five pages", "compression": "lzw"}),
         ((2, 9, 11, 3), "u1", {"photometric": "rgb", "metadata": {"axes": "TYXS"}}),
+        ((2, 5, 9, 11), "u2", {"description": "a caption", "metadata": {"axes": "TZYX"}}),
+        ((9, 11, 5), "u2", {"photometric": "miniswhite", "planarconfig": "contig"}),
         ((5, 9, 11), "u2", {"truncate": True}),
         ((5, 9, 11), "u2", {"imagej": True, "truncate": True, "metadata": {"axes": "TYX"}}),
         ((2, 9, 11), "u1", {"imagej": True, "colormap": RAMP, "metadata": {"axes": "ZYX"}}),
@@ -159,6 +163,9 @@ def as_gdal_reads(path):
         (3, "uint8", None, {"compress": "deflate"}),
         (1, "uint16", 0, {"nbits": 11}),
         (1, "uint8", 0, {"photometric": "miniswhite"}),
+        (1, "float32", np.nan, {"compress": "lerc"}),
+        (2, "float32", np.nan, {"compress": "lerc_zstd"}),
+        (3, "uint8", None, {"compress": "jpeg", "photometric": "minisblack"}),
     ],
 )
 def test_gdal_reads_the_same_and_the_mask_is_in_every_layer(
@@ -180,6 +187,98 @@ def test_gdal_reads_the_same_and_the_mask_is_in_every_layer(
     assert after == before
     assert 0 in before[1]
     assert as_gdal_reads(through("denoised")[1])[1:] == before[1:]
+
+
+def gdal_writing(path, samples, **options):
+    bands, height, width = samples.shape
+    return rasterio.open(path, "w", "GTiff", width, height, bands, dtype=samples.dtype, **options)
+
+
+def test_lerc_keeps_the_nan_of_each_band(paths):
+    samples = random((3, 20, 24), "f4")
+    samples[1, :3] = np.nan
+    with gdal_writing(paths[0], samples, compress="lerc") as file:
+        file.write(samples)
+    np.testing.assert_array_equal(jicd.read_image(paths[0]), np.moveaxis(samples, 0, 2))
+
+
+@pytest.mark.parametrize(
+    ("bands", "side", "dtype", "nodata"),
+    [(1, 32, "f4", float(np.finfo("f4").min)), (2, 32, "u2", 65535), (1, 16, "i2", -9999)],
+)
+def test_the_gaps_of_a_sparse_file_hold_no_data(bands, side, dtype, nodata, paths, through):
+    samples = random((bands, side, side), dtype)
+    sparse = {"sparse_ok": True, "tiled": True, "blockxsize": 16, "blockysize": 16}
+    with gdal_writing(paths[0], samples, nodata=nodata, **sparse) as file:
+        if side > 16:
+            file.write(samples[:, :16, :16], window=((0, 16), (0, 16)))
+    before, after = map(as_gdal_reads, through())
+    assert after == before
+    assert before[1].count(0) == bands * (768 if side > 16 else 256)
+
+
+def test_no_sample_of_four_bits_is_rounded_to_no_data(paths, through):
+    samples = np.random.default_rng(0).integers(0, 3, (1, 30, 40), "u1")
+    with gdal_writing(paths[0], samples, nbits=4, nodata=1) as file:
+        file.write(samples)
+    before, after = map(as_gdal_reads, through("denoised", quality=1))
+    assert after[1] == before[1]
+
+
+@pytest.mark.parametrize(("dtype", "strip"), [("u2", False), ("f4", True)])
+def test_alpha_among_bands_is_exact_in_every_layer_and_region(dtype, strip, paths, through):
+    samples = random((30, 40, 5), dtype)
+    samples[..., 4] = 65535 * (samples[..., 0] > 90)
+    tifffile.imwrite(paths[0], samples, photometric="rgb", extrasamples=[0, 2])
+    through("denoised", quality=1, strip_metadata=strip)
+    np.testing.assert_array_equal(tifffile.imread(paths[2])[..., 4], samples[..., 4])
+    jicd.decode_file(*paths[1:], region=(3, 4, 10, 11), force=True)
+    with tifffile.TiffFile(paths[2]) as file:
+        assert (file.pages[0].photometric, file.pages[0].extrasamples) == (2, (0, 2))
+        np.testing.assert_array_equal(file.asarray()[..., 4], samples[4:15, 3:13, 4])
+
+
+@pytest.mark.filterwarnings("ignore:.*a region leaves")
+def test_a_region_keeps_the_axes_beside_a_caption(paths, through):
+    described = {"description": "cells", "metadata": {"axes": "TZYX"}}
+    tifffile.imwrite(paths[0], random((2, 5, 9, 11)), **described)
+    through()
+    jicd.decode_file(*paths[1:], region=(1, 2, 6, 7), force=True)
+    with tifffile.TiffFile(paths[2]) as file:
+        assert (file.series[0].axes, file.series[0].shape) == ("TZYX", (2, 5, 7, 6))
+        assert file.pages[0].description == "cells"
+
+
+@pytest.mark.parametrize("shape", [(9, 11), (2, 9, 11)])
+def test_pages_that_were_taken_from_an_imagej_stack(shape, paths, through):
+    text = "ImageJ=1.53\nimages=30\nslices=30\nunit=um\n"
+    tifffile.imwrite(paths[0], random(shape), description=text, metadata=None)
+    with tifffile.TiffFile(through()[1]) as file:
+        np.testing.assert_array_equal(file.asarray(), random(shape))
+        assert file.imagej_metadata["unit"] == "um"
+
+
+def test_pages_that_would_not_come_back_are_refused(paths):
+    with tifffile.TiffWriter(paths[0]) as file:
+        file.write(random((9, 11)))
+        file.write(random((5, 9, 11)), truncate=True)
+    with pytest.raises(JicdError, match="several series"):
+        jicd.encode_file(*paths[:2], "spiht")
+    with tifffile.TiffWriter(paths[0]) as file:
+        for step in (257, 255):
+            table = np.random.default_rng(0).integers(0, 256, (3, 256), "u2") * step
+            file.write(random((9, 11), "u1"), colormap=table, metadata=None)
+    with pytest.raises(JicdError, match="differ in size or type"):
+        jicd.encode_file(*paths[:2], "spiht")
+    assert not paths[1].exists()
+
+
+def test_a_wide_range_never_wraps_around_a_declared_one(paths, through):
+    samples = np.full((5, 16, 24), 4095, "u2")
+    samples[..., ::5] = 3000
+    with gdal_writing(paths[0], samples, nbits=12) as file:
+        file.write(samples)
+    assert tifffile.imread(through("denoised", value_range=(0, 9000))[1]).min() > 2000
 
 
 def test_a_band_is_never_taken_for_alpha(paths, through):

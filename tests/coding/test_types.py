@@ -1,5 +1,7 @@
 """Types, masks, bounds and axes hold for any shape and content."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from hypothesis.extra import numpy as arrays
 
 import jicd
 from jicd import JicdError
+from jicd.layers.exact.rounding import rounded
 
 pytestmark = [
     pytest.mark.filterwarnings("error::RuntimeWarning:jicd"),
@@ -90,6 +93,61 @@ def test_a_bound_in_sigmas_follows_the_noise_at_each_level(dtype):
     assert min(moved[:, :24].max(), moved[:, -24:].max()) > 0.4
     assert jicd.info(data)["details"]["max_error"] == "0.5sigma"
     assert jicd.info(data)["layers"]["exact"]["bpp"] < 2.6  # A Gaussian in steps of σ takes 2.1.
+
+
+def hard_scenes():
+    """Mean counts in which differences between neighbours see more than noise."""
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[:96, :96]
+    stars = zip(*rng.uniform(0, 96, (2, 80)), 10 ** rng.uniform(2, 4.5, 80), strict=True)
+    sky = 400 + 2 * x
+    return {
+        "mosaic": 5 * sky * np.array([[0.6, 1], [1, 0.5]])[y % 2, x % 2],
+        "fringes": sky + 200 * np.sin(2.4 * x + 2.2 * y),
+        "stars": 200 + sum(h * np.exp(-((y - r) ** 2 + (x - c) ** 2) / 1.6) for r, c, h in stars),
+        "column": np.where(x == 40, rng.uniform(30000, 60000, x.shape), sky),
+    }
+
+
+@pytest.mark.parametrize("name", list(hard_scenes()))
+def test_fine_detail_does_not_widen_a_bound_in_sigmas(name):
+    truth = hard_scenes()[name]
+    pixels = np.random.default_rng(0).normal(truth, np.sqrt(truth)).astype("f4")
+    moved = np.abs(jicd.decode(jicd.encode(pixels, "spiht", max_error="0.5sigma")) - pixels)
+    in_sigmas = (moved / np.sqrt(truth))[truth < 30000 if name == "column" else ...]
+    assert 0.35 < in_sigmas.max() < 0.65
+
+
+def test_lone_points_are_no_noise():
+    rng = np.random.default_rng(0)
+    pixels = np.where(rng.random((128, 128)) < 0.01, rng.integers(50, 3000, (128, 128)), 0)
+    decoded = jicd.decode(jicd.encode(pixels, "spiht", max_error="0.5sigma"))
+    np.testing.assert_array_equal(decoded, pixels)
+
+
+def test_noise_is_measured_between_many_holes_and_zeros_stay():
+    rng = np.random.default_rng(0)
+    pixels = np.where(rng.random((96, 96)) < 0.3, np.nan, rng.normal(1, 10, (96, 96)))
+    pixels[0, :9] = 0
+    decoded = jicd.decode(jicd.encode(pixels, "spiht", max_error="0.5sigma"))
+    assert 3.5 < np.nanmax(np.abs(decoded - pixels)) < 5.5
+    assert not decoded[0, :9].any()
+
+
+def test_a_bound_that_needs_too_many_levels_still_clears_low_bits():
+    values = np.random.default_rng(0).uniform(0, 3000, 80_000)
+    moved = rounded(values, lambda each: np.full(len(each), 0.001))
+    assert np.abs(moved - values).max() <= 0.001
+    assert not (moved * 512 % 1).any()
+
+
+def test_the_mask_of_a_masked_array_is_noted():
+    with pytest.warns(UserWarning, match="its mask is left out"):
+        jicd.encode(np.ma.masked_less(np.eye(8), 1), "spiht")
+
+
+def test_info_is_json_with_an_infinite_no_data_value():
+    facts = jicd.info(jicd.encode(np.eye(8), "spiht", nodata=-np.inf))
+    assert json.loads(json.dumps(facts, allow_nan=False))["details"]["nodata"] == "-inf"
 
 
 def test_a_bound_in_sigmas_moves_nothing_where_there_is_no_noise():

@@ -4,6 +4,7 @@ The first page's descriptive fields make an EXIF block. Whatever else the pages 
 OME-XML or an instrument's tags, goes unchanged into the block `tiff`: a directory for each page.
 """
 
+import itertools
 import json
 import math
 import re
@@ -14,7 +15,7 @@ import numpy as np
 
 from jicd.core.fields import Reader, sized
 from jicd.images import exif, resolutions
-from jicd.images.ifd import LONG8, ORIENTATION, SHORT, Dialect, Directory, Field
+from jicd.images.ifd import LONG8, ORIENTATION, SECOND_DESCRIPTION, SHORT, Dialect, Directory, Field
 from jicd.images.metadata import Metadata
 from jicd.images.refusals import dropped
 from jicd.images.tiff import tags
@@ -37,7 +38,7 @@ def read_metadata(
     dialect: Dialect, pages: list[Directory], turns: bool, notes: list[str]
 ) -> Metadata:
     """The pages hold only what is to come back. Unless it `turns`, an orientation is just a tag."""
-    first, own = pages[0], []
+    first = pages[0]
     descriptive = _descriptive(dialect, first)
     if tags.EXTRA_SAMPLES in first.fields and first.fields[tags.EXTRA_SAMPLES].count == 1:
         descriptive.fields[tags.EXTRA_SAMPLES] = first.fields[tags.EXTRA_SAMPLES]
@@ -46,27 +47,22 @@ def read_metadata(
         for name, (tag, _) in _PACKETS.items()
         if tag in first.fields
     }
-    elsewhere = {
-        *descriptive.fields,
-        *tags.RESOLUTION,
-        ORIENTATION,
-        *(tag for tag, _ in _PACKETS.values()),
-    }
+    elsewhere = {*descriptive.fields, *tags.RESOLUTION, *(tag for tag, _ in _PACKETS.values())}
+    elsewhere.add(ORIENTATION)
     if not turns and ORIENTATION in descriptive.fields:
         del descriptive.fields[ORIENTATION]
         elsewhere.remove(ORIENTATION)
-    for page in pages:
-        fields: Fields = {}
-        for tag, field in page.fields.items():
-            if tag in tags.POINTERS or field.kind in _IFD_KINDS:
-                notes.append(dropped(f"{tags.POINTERS.get(tag, 'linked')} tags"))
-            elif page is first:
-                fields |= {} if tag in elsewhere else {tag: field}
-            elif tag not in _SHARED or bytes(field.value) != text_of(
-                first.fields, tag, strip=False
-            ):
-                fields[tag] = field
-        own.append(Directory(fields, {} if page is first else page.children))
+    if SECOND_DESCRIPTION in first.fields:  # Alone, it would be read as the first.
+        elsewhere.discard(tags.DESCRIPTION)
+
+    own = [Directory(_own_fields(first, elsewhere, notes))]
+    for page in pages[1:]:
+        shared = {
+            tag
+            for tag in _SHARED
+            if text_of(page.fields, tag, strip=False) == text_of(first.fields, tag, strip=False)
+        }
+        own.append(Directory(_own_fields(page, shared, notes), page.children))
     while own and not (own[-1].fields or own[-1].children):
         own.pop()
 
@@ -79,6 +75,16 @@ def read_metadata(
         blocks={"tiff": b"".join(sized(dialect.block(page)) for page in own)} if own else {},
         **packets,  # type: ignore[arg-type]
     )
+
+
+def _own_fields(page: Directory, elsewhere: set[int], notes: list[str]) -> Fields:
+    fields = {}
+    for tag, field in page.fields.items():
+        if tag in tags.POINTERS or field.kind in _IFD_KINDS:
+            notes.append(dropped(f"{tags.POINTERS.get(tag, 'linked')} tags"))
+        elif tag not in elsewhere:
+            fields[tag] = field
+    return fields
 
 
 def _descriptive(dialect: Dialect, directory: Directory) -> Directory:
@@ -117,12 +123,27 @@ def nodata_of(fields: Fields) -> float | None:
 def says_only_axes(description: bytes) -> bool:
     """Whether it is tifffile's record of a shape, with nothing of the user's in it."""
     try:
-        return description.startswith(b"{") and {"shape"} <= set(json.loads(description)) <= {
-            "shape",
-            "axes",
-        }
+        keys = set(json.loads(description)) if description.startswith(b"{") else set()
     except (ValueError, RecursionError):
         return False
+    return keys in ({"shape"}, {"shape", "axes"})
+
+
+def without_stale_counts(fields: Fields, pages: int) -> Fields:
+    """ImageJ's description without its axes, if it is that of a longer stack than these pages."""
+    text = text_of(fields, tags.DESCRIPTION, strip=False)
+    claimed = re.match(rb"ImageJ=.*?^images=(\d{1,18})$", text, re.S | re.M)
+    if not claimed or int(claimed[1]) <= pages:
+        return {}
+    text = re.sub(rb"(?m)^(images|channels|slices|frames|hyperstack)=.*\n", b"", text)
+    text = text.replace(b"\n", b"\nimages=%d\n" % pages, 1)
+    return {tags.DESCRIPTION: Field(tags.ASCII, len(text), text)}
+
+
+def is_truncated(fields: Fields) -> bool:
+    """Whether tifffile wrote more pages behind this one, and no directories for them."""
+    texts = (text_of(fields, tag) for tag in (tags.DESCRIPTION, SECOND_DESCRIPTION))
+    return any(text.startswith(b"{") and b'"truncated": true' in text for text in texts)
 
 
 def _chromaticities(dialect: Dialect, fields: Fields) -> tuple[int, ...] | None:
@@ -154,6 +175,14 @@ def has_own_tags(metadata: Metadata) -> bool:
         if rest or page.children:
             return True
     return False
+
+
+def only_layout(metadata: Metadata) -> dict[str, bytes]:
+    """Its block `tiff`, if any, with nothing but what the samples mean and how they lie."""
+    for dialect, page in itertools.islice(own_pages(metadata), 1):
+        if layout := {tag: each for tag, each in page.fields.items() if tag in tags.LAYOUT}:
+            return {"tiff": sized(dialect.block(Directory(layout)))}
+    return {}
 
 
 def page_directories(metadata: Metadata, bits: int) -> tuple[Dialect, Iterator[Directory]]:

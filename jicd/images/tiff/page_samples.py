@@ -1,16 +1,17 @@
 """The samples of a page, as one picture or as bands that are read one at a time."""
 
+import functools
 import math
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import imagecodecs
 import numpy as np
 import tifffile
 
 from jicd.core.pixels import Pixels
-from jicd.core.sample_types import native
+from jicd.core.sample_types import native, nearest
 from jicd.core.spans import Span
 from jicd.errors import JicdError
 from jicd.images.ifd import ORIENTATION, Dialect
@@ -27,6 +28,7 @@ _SPACES = (
 )
 _OTHER_SPACES = {5: "CMYK", 8: "Lab", 9: "Lab", 10: "Lab", 32844: "LogL", 32845: "LogLuv"}
 _FAX, _OLD_JPEG, _JPEG = (2, 3, 4), 6, 7
+_LERC = 34887
 _READ_AT_ONCE = 1 << 22
 
 
@@ -50,6 +52,14 @@ def stored_type(page: tifffile.TiffPage) -> np.dtype:
     return np.dtype(np.uint8) if page.dtype.kind == "b" else native(page.dtype)
 
 
+def gap_value(page: tifffile.TiffPage, nodata: float | None) -> float:
+    """What GDAL reads where a sparse file has no samples. tifffile misses the largest floats."""
+    dtype = stored_type(page)
+    if nodata is None or not math.isfinite(nodata):
+        return nodata if nodata is not None and dtype.kind == "f" else 0
+    return nearest(np.array(nodata), dtype).item()
+
+
 def needs_libtiff(page: tifffile.TiffPage) -> bool:
     converted = page.compression == _JPEG and page.planarconfig == 1
     return page.compression in (*_FAX, _OLD_JPEG) or (
@@ -71,7 +81,8 @@ def through_libtiff(data: Span, dialect: Dialect, page: tifffile.TiffPage) -> Pi
 def planes_of(page: tifffile.TiffPage, together: bool, data: Span) -> Iterator[Pixels]:
     """(H, W, C) for each slice, with all its samples `together` or else with one at a time."""
     height, width, dtype = page.imagelength, page.imagewidth, stored_type(page)
-    if page.imagedepth == 1 and (together or page.samplesperpixel == 1):
+    is_whole = all(page.dataoffsets) and not _own_decoder(page)
+    if is_whole and page.imagedepth == 1 and (together or page.samplesperpixel == 1):
         stored = page.asarray(squeeze=False).reshape(page.shaped)[:, 0]
         yield np.moveaxis(stored, 0, 2).reshape(height, width, -1).astype(dtype, copy=False)
         return
@@ -104,12 +115,46 @@ def planes_of(page: tifffile.TiffPage, together: bool, data: Span) -> Iterator[P
 
 def _parts(page: tifffile.TiffPage, data: Span) -> Iterator[tuple[tuple[int, ...], Pixels]]:
     """Where each part starts (band, slice, row, column), and its (slices, rows, columns, bands)."""
-    if not page.is_final:
+    if decode := _own_decoder(page):
+        places = zip(page.dataoffsets, page.databytecounts, strict=False)
+        for index, (start, size) in enumerate(places):
+            if size:
+                _, position, shape = page.decode(None, index)
+                part = decode(bytes(data[start : start + size]))
+                yield position[:4], part.reshape(1, -1, *shape[2:])
+    elif page.is_final and all(page.dataoffsets):
+        yield from _uncompressed_parts(page, data)
+    else:
         for part, position, _ in page.segments(maxworkers=1, buffersize=_READ_AT_ONCE):
             if part is not None:
                 yield position[:4], part
-        return
-    # An uncompressed page may be one strip, of any size.
+
+
+def _own_decoder(page: tifffile.TiffPage) -> Callable[[bytes], Pixels] | None:
+    """For the strips or tiles that tifffile would misread."""
+    if page.compression == _LERC and stored_type(page).kind == "f":
+        return _lerc_with_nan
+    is_grey = page.photometric in (tags.MIN_IS_WHITE, tags.MIN_IS_BLACK)
+    if page.compression == _JPEG and is_grey and page.shaped[4] == 3 and not page.is_jfif:
+        return functools.partial(  # Left to itself, libjpeg takes any three bands for YCbCr.
+            imagecodecs.jpeg8_decode, tables=page.jpegtables, colorspace="RGB", outcolorspace="RGB"
+        )
+    return None
+
+
+def _lerc_with_nan(stored: bytes) -> Pixels:
+    """LERC holds NaN as a mask. Where that differs between bands, they lie one after another."""
+    samples, valid = imagecodecs.lerc_decode(stored, masks=True)
+    if valid is None:
+        return samples
+    samples[~valid] = np.nan
+    return np.moveaxis(samples, 0, 2) if valid.ndim == 3 else samples
+
+
+def _uncompressed_parts(
+    page: tifffile.TiffPage, data: Span
+) -> Iterator[tuple[tuple[int, ...], Pixels]]:
+    """Such a page may be one strip, of any size."""
     separate, slices, height, width, bands = page.shaped
     dtype = stored_type(page).newbyteorder(page.parent.byteorder)
     row_bytes = width * bands * dtype.itemsize

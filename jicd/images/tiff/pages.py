@@ -12,7 +12,7 @@ from jicd.errors import JicdError
 from jicd.images import refusals
 from jicd.images.ifd import Dialect, Directory
 from jicd.images.refusals import cut_short, damaged, dropped, library
-from jicd.images.tiff import tags
+from jicd.images.tiff import fields, tags
 
 _RAW = (32803, 34892)
 _ALIKE = (
@@ -53,15 +53,12 @@ def find_pages(data: Span, dialect: Dialect) -> Contents:
         directory = dialect.read(data, start)
         below = [dialect.read(data, at) for at in dialect.integers(directory, tags.SUB_IFDS)[:8]]
         _check_directory(dialect, directory, below)
-        if (
-            room := room - sum(len(each.value) for each in directory.fields.values())
-        ) < -4096 * len(seen):
+        room -= sum(len(each.value) for each in directory.fields.values())
+        if room < -4096 * len(seen):
             raise damaged("its pages claim more than it holds")
         own = {tag: each for tag, each in directory.fields.items() if tag not in tags.STORAGE}
-        page, kind = (
-            Page(len(seen), Directory(own, directory.children)),
-            dialect.integer(directory, tags.SUBFILE),
-        )
+        page = Page(len(seen), Directory(own, directory.children))
+        kind = dialect.integer(directory, tags.SUBFILE)
         seen.add(start)
         form = tuple(dialect.integers(directory, tag) or (1,) for tag in _ALIKE)
         if kind & tags.REDUCED or any(each.fields for each in below):
@@ -74,11 +71,15 @@ def find_pages(data: Span, dialect: Dialect) -> Contents:
             contents.pages.append(page)
             forms.add(form)
         if len(forms) > 1:
-            raise JicdError(
-                "holds several pages that differ in size or type. Save each as a file of its own."
-            )
+            raise unlike_pages()
         start = directory.following
     return contents if contents.pages or not reduced else Contents([reduced])
+
+
+def unlike_pages() -> JicdError:
+    return JicdError(
+        "holds several pages that differ in size or type. Save each as a file of its own."
+    )
 
 
 def _check_directory(dialect: Dialect, directory: Directory, below: list[Directory]) -> None:
@@ -116,24 +117,39 @@ class Series:
 
 def find_series(file: tifffile.TiffFile, pages: list[Page], page: tifffile.TiffPage) -> Series:
     """As tifffile reads them, if they follow the pages' order. Otherwise one counts the pages."""
-    counted = Series("I", (len(pages),)) if len(pages) > 1 else Series()
-    if len(pages) == 1 and not (page.is_imagej or page.is_shaped or page.is_stk):
-        return counted
+    if len(pages) == 1:
+        return _behind_one_directory(file, pages[0], page)
+    if any(fields.is_truncated(each.directory.fields) for each in pages):
+        raise refusals.several("series")
     with contextlib.suppress(JicdError), library():
         series = file.series[0]
         axes, shape = _outer_axes(series, page)
-        if len(pages) == math.prod(shape) > 1:
-            if [each and each.index for each in series.pages] == [each.index for each in pages]:
-                return Series(axes, shape)
-        elif len(pages) == 1 < math.prod(shape) and (start := series.dataoffset) is not None:
-            if start + series.nbytes > file.filehandle.size:
-                raise cut_short()
+        indices = [each and each.index for each in series.pages]
+        if len(pages) == math.prod(shape) and indices == [each.index for each in pages]:
+            return Series(axes, shape)
+    return Series("I", (len(pages),))
+
+
+def _behind_one_directory(file: tifffile.TiffFile, own: Page, page: tifffile.TiffPage) -> Series:
+    """One page, unless its description says that others follow it."""
+    if not (page.is_imagej or page.is_shaped or page.is_stk):
+        return Series()
+    size, claimed = file.filehandle.size, 1
+    with contextlib.suppress(JicdError), library():
+        series = file.series[0]
+        axes, shape = _outer_axes(series, page)
+        start, claimed = series.dataoffset, math.prod(shape)
+        if claimed > 1 and start is not None and start + series.nbytes <= size:
             return Series(axes, shape, start)
-    claimed = (file.imagej_metadata or {}).get("images", 1) if page.is_imagej else 1
-    truncated = page.is_shaped and '"truncated": true' in page.description
-    if truncated or (isinstance(claimed, int) and claimed > len(pages)):
+    if page.is_stk and claimed > 1:
+        raise damaged("it is cut short, or its planes are compressed")
+    # A page that a program took from a stack may still have the stack's description.
+    images = (file.imagej_metadata or {}).get("images", 1) if page.is_imagej else 1
+    start = page.dataoffsets[0]
+    goes_on = page.is_contiguous and page.offset < start and start + page.nbytes + 1 < size
+    if fields.is_truncated(own.directory.fields) or (images != 1 and goes_on):
         raise cut_short()
-    return counted
+    return Series()
 
 
 def _outer_axes(

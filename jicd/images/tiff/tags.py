@@ -34,7 +34,7 @@ DESCRIPTIVE = {
 }
 """Those of the first page make an EXIF block, which most formats can hold."""
 POINTERS = {
-    **dict.fromkeys((33628, 33631), "MetaMorph"),
+    **dict.fromkeys((33628, 33629, 33631), "MetaMorph"),
     **dict.fromkeys((33560, 33471), "Olympus SIS"),
     **dict.fromkeys((37706, 37707), "TVIPS"),
     34361: "FluoView",

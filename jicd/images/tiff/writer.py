@@ -3,233 +3,132 @@
 import itertools
 import json
 import math
-import struct
-import tempfile
-import zlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
 
 from jicd.core.geometry import Geometry
 from jicd.core.pixels import Pixels, as_planes
-from jicd.core.sample_types import as_bits, is_plain, native
+from jicd.core.sample_types import is_plain, native
 from jicd.images.fitting import fit_metadata, fit_picture
 from jicd.images.formats import Format
-from jicd.images.ifd import LONG, LONG8, SHORT, Dialect, Directory, Field
+from jicd.images.ifd import LONG8, SECOND_DESCRIPTION, SHORT, Dialect, Directory
 from jicd.images.picture import Picture
-from jicd.images.samples import premultiply, rescale, straighten
+from jicd.images.samples import premultiply, rescale, straighten, widen
 from jicd.images.stack import Plane, Stack
 from jicd.images.tiff import fields, tags
+from jicd.images.tiff.storage import PageStorage, TiffOutput
 
-_STRIP_BYTES = 1 << 18
 _CLASSIC_BYTES = 2**32 - 2**28
 """The samples that a file with 32-bit offsets has room for."""
-_NONE, _DEFLATE = 1, 8
+_MOST_SAMPLES = 65535
 
 
 def fit_stack(stack: Stack, form: Format) -> tuple[Stack, list[str]]:
     """The stack as `write_stack` takes it, and a note on each thing that differs."""
-    geometry, dtype, maxval = stack.geometry, native(stack.dtype), stack.metadata.maxval
-    if geometry.is_picture and is_plain(dtype):
-        (plane,) = stack.planes()
-        picture, notes = fit_picture(
-            Picture(plane.pixels.astype(dtype, copy=False), stack.metadata), form
-        )
-        fitted = replace(
-            Stack.of_picture(picture), planes=lambda: iter([Plane(picture.pixels, plane.valid)])
-        )
-        stack, maxval = fitted, picture.metadata.maxval
-    else:
-        metadata, notes = fit_metadata(stack.metadata, form)
-        stack = replace(stack, metadata=metadata)
-        if maxval := metadata.maxval:
-            stack = stack.mapped(
-                lambda plane: plane._replace(pixels=rescale(plane.pixels, 255, maxval))
-            )
-    if maxval and (nodata := stack.metadata.nodata) is not None and nodata in range(256):
-        stack = replace(
-            stack, metadata=replace(stack.metadata, nodata=round(nodata * maxval / 255) + 0.0)
-        )
+    geometry = stack.geometry
+    is_picture = geometry.is_picture and is_plain(stack.dtype)
+    stack, notes = (_fit_picture if is_picture else _fit_planes)(_clear_of_nodata(stack), form)
+    maxval, nodata = stack.metadata.maxval, stack.metadata.nodata
+    if maxval and nodata is not None and nodata in range(256):
+        nodata = float(round(nodata * maxval / 255))
     if (ordered := _in_page_order(stack.geometry)) != stack.geometry:
         notes.append(f"TIFF holds its axes {geometry.axes} in the order {ordered.axes}.")
-    return replace(stack, geometry=ordered), notes
+    return replace(stack, geometry=ordered, metadata=replace(stack.metadata, nodata=nodata)), notes
+
+
+def _fit_picture(stack: Stack, form: Format) -> tuple[Stack, list[str]]:
+    (plane,) = stack.planes()
+    pixels = plane.pixels.astype(native(stack.dtype), copy=False)
+    picture, notes = fit_picture(Picture(pixels, stack.metadata), form)
+    return Stack.of_picture(picture).mapped(lambda each: each._replace(valid=plane.valid)), notes
+
+
+def _fit_planes(stack: Stack, form: Format) -> tuple[Stack, list[str]]:
+    metadata, notes = fit_metadata(stack.metadata, form)
+    if maxval := metadata.maxval:
+        stack = stack.mapped(lambda each: each._replace(pixels=rescale(each.pixels, 255, maxval)))
+    return replace(stack, metadata=metadata), notes
+
+
+def _clear_of_nodata(stack: Stack) -> Stack:
+    """Going back to under 8 bits must round no sample of a lossy layer to the no-data value."""
+    maxval, nodata = stack.metadata.maxval, stack.metadata.nodata
+    if not maxval or stack.dtype != np.uint8 or nodata is None or nodata not in range(256):
+        return stack
+    table = np.arange(256, dtype=np.uint8)
+    stored = rescale(table, 255, maxval)
+    mark = int(stored[int(nodata)])
+    table[(stored == mark) & (table != nodata)] = widen(np.array(mark - 1 if mark else 1), maxval)
+    return stack.mapped(lambda plane: plane._replace(pixels=table[plane.pixels]))
 
 
 def _in_page_order(geometry: Geometry) -> Geometry:
     """Only one axis can follow a page's rows and columns."""
-    rest = geometry.axes.lstrip("ABCDEFGHIJKLMNOPQRSTUVWZ")
-    if rest[:2] in ("YX", "XY") and len(rest) <= 3:
+    axes, shape = geometry.axes, geometry.shape
+    if set(axes[-2:]) == {"Y", "X"} or (axes[-3:-1] in ("YX", "XY") and shape[-1] <= _MOST_SAMPLES):
         return geometry
-    order = geometry.outer + [i for i in range(len(geometry.axes)) if i not in geometry.outer]
-    return Geometry(
-        "".join(geometry.axes[i] for i in order),
-        tuple(geometry.shape[i] for i in order),
-        geometry.channels,
+    order = geometry.outer + [i for i in range(len(axes)) if i not in geometry.outer]
+    return replace(
+        geometry, axes="".join(axes[i] for i in order), shape=tuple(shape[i] for i in order)
     )
-
-
-@dataclass(frozen=True)
-class _Form:
-    """How every page is stored."""
-
-    dialect: Dialect
-    dtype: np.dtype
-    size: tuple[int, ...]
-    samples: int
-    bits: int
-    planar: bool
-    compressed: bool = True
-
-    @property
-    def rows(self) -> int:
-        row_bytes = self.size[1] * self.dtype.itemsize * (1 if self.planar else self.samples)
-        return min(_STRIP_BYTES // row_bytes + 1, self.size[0]) if self.compressed else self.size[0]
-
-    @property
-    def predicts(self) -> bool:
-        return self.compressed and self.dtype.kind != "f" and self.bits in (8, 16)
-
-    def strip(self, samples: Pixels) -> bytes:
-        """Of (rows, width, samples)."""
-        words = as_bits(samples.astype(self.dtype, copy=False))
-        if self.predicts:
-            words = np.diff(words, axis=1, prepend=np.zeros_like(words[:, :1]))
-        if self.bits < 8 * self.dtype.itemsize:
-            each = (
-                words.reshape(len(words), -1, 1) >> np.arange(self.bits, dtype=np.uint8)[::-1] & 1
-            )
-            words = np.packbits(each.reshape(len(words), -1).astype(bool), axis=1)
-        data = words.astype(words.dtype.newbyteorder(self.dialect.order), copy=False).tobytes()  # type: ignore[arg-type]
-        return zlib.compress(data) if self.compressed else data
-
-    def fields(self, parts: list[tuple[int, int]]) -> dict[int, Field]:
-        """For a page whose strips have these offsets and sizes."""
-        wide = LONG8 if self.dialect.big else LONG
-        numbers = {
-            tags.WIDTH: (LONG, self.size[1]),
-            tags.LENGTH: (LONG, self.size[0]),
-            tags.BITS: (SHORT, *[self.bits] * self.samples),
-            tags.COMPRESSION: (SHORT, _DEFLATE if self.compressed else _NONE),
-            tags.STRIP_OFFSETS: (wide, *(start for start, _ in parts)),
-            tags.SAMPLES: (SHORT, self.samples),
-            tags.ROWS_PER_STRIP: (LONG, self.rows),
-            tags.STRIP_BYTES: (wide, *(size for _, size in parts)),
-            tags.PLANAR: (SHORT, 1 + self.planar),
-        }
-        if self.predicts:
-            numbers[tags.PREDICTOR] = (SHORT, 2)
-        if self.dtype.kind != "u":
-            numbers[tags.SAMPLE_FORMAT] = (
-                SHORT,
-                *[2 if self.dtype.kind == "i" else 3] * self.samples,
-            )
-        return {tag: self.dialect.field(*field) for tag, field in numbers.items()}
-
-
-class _File:
-    """Appends strips and directories, and links each directory to the one before."""
-
-    def __init__(self, stream: IO[bytes], dialect: Dialect):
-        self.stream, self.dialect, self.link = stream, dialect, dialect.offset.size
-        version = (
-            struct.pack(dialect.order + "HHH", 43, 8, 0)
-            if dialect.big
-            else struct.pack(dialect.order + "H", 42)
-        )
-        stream.write((b"II" if dialect.order == "<" else b"MM") + version + dialect.offset.pack(0))
-
-    def append(self, strips: Iterable[bytes]) -> list[tuple[int, int]]:
-        return [(self.stream.tell(), self.stream.write(strip)) for strip in strips]
-
-    def add(self, directory: Directory) -> None:
-        stream, dialect = self.stream, self.dialect
-        stream.write(bytes(stream.tell() % 2))
-        start = stream.tell()
-        end = start + stream.write(dialect.pack(directory, start))
-        stream.seek(self.link)
-        stream.write(dialect.offset.pack(start))
-        stream.seek(end)
-        self.link = start + dialect.link_position(directory)
 
 
 def write_stack(stack: Stack, stream: IO[bytes]) -> list[str]:
-    """`stack` is what `fit_stack` gave."""
-    geometry, dtype, metadata = stack.geometry, native(stack.dtype), stack.metadata
-    white = metadata.white if dtype == np.uint16 else metadata.maxval if dtype == np.uint8 else None
-    bits = white.bit_length() if white else 8 * dtype.itemsize
-    samples = 1 if geometry.axes[-1] in "YX" else geometry.shape[-1]
-    count = geometry.count if geometry.channels else geometry.count // samples
-    dialect, directories = fields.page_directories(metadata, bits)
+    """`stack` is what `fit_stack` gave. There is nothing more to note."""
+    geometry, white = stack.geometry, _white(stack)
+    bits = white.bit_length() if white else 8 * stack.dtype.itemsize
+    dialect, directories = fields.page_directories(stack.metadata, bits)
     first = next(directories)
-    layout = _layout(dialect, first, stack, samples)
-    inverted = (
-        white or np.iinfo(dtype).max
-        if is_plain(dtype) and dialect.integer(layout, tags.PHOTOMETRIC) == tags.MIN_IS_WHITE
-        else 0
-    )
-    if inverted and metadata.nodata is not None and metadata.nodata in range(inverted + 1):
-        layout.fields[tags.GDAL_NODATA] = fields.text_field(str(inverted - int(metadata.nodata)))
+    storage = _storage(stack, dialect, first, bits)
+    layout = _layout(stack, dialect, first, storage.samples)
+    _describe_axes(first, geometry, storage.planar)
+    stack = _inverted_again(_premultiplied_again(stack, dialect, layout), dialect, layout)
 
-    description = fields.text_of(first.fields, tags.DESCRIPTION)
-    planar = dialect.integer(first, tags.PLANAR) == 2
-    large = math.prod(geometry.shape) * dtype.itemsize > _CLASSIC_BYTES
-    # ImageJ reads no BigTIFF, so its large files have one directory before all their pages.
-    behind_one = count > 1 and (
-        b'"truncated": true' in description or (large and description.startswith(b"ImageJ="))
-    )
-    wide_fields = any(
-        each.kind >= LONG8
-        for _, page in fields.own_pages(metadata)
-        for each in page.fields.values()
-    )
-    dialect = replace(dialect, big=wide_fields or (large and not behind_one))
-    form = _Form(dialect, dtype, geometry.size, samples, bits, planar, compressed=not behind_one)
-    if not description and geometry.axes not in ("YX", "YXS", "IYX", "IYXS"):
-        first.fields[tags.DESCRIPTION] = _axes_description(geometry, planar)
-
-    file, planes = _File(stream, dialect), stack.planes()
-    if behind_one:
-        size = math.prod(geometry.size) * dtype.itemsize * (1 if planar else samples)
-        strips = range(samples if planar else 1)
-        page = Directory(
-            first.fields | layout.fields | form.fields([(0, size) for _ in strips]), first.children
-        )
-        start = stream.tell() + len(dialect.pack(page, 0))
-        page.fields |= form.fields([(start + size * number, size) for number in strips])
-        file.add(page)
-    for own in itertools.islice(itertools.chain([first], directories), count):
-        plane = next(planes)
-        if (
-            dialect.integer(layout, tags.EXTRA_SAMPLES) == tags.PREMULTIPLIED
-            and geometry.channels
-            and not metadata.premultiplied
-        ):
-            plane = _premultiplied(plane, white, layout, dialect)
-        if inverted:
-            pixels = as_planes(plane.pixels)
-            plane = plane._replace(
-                pixels=np.concatenate([inverted - pixels[..., :1], pixels[..., 1:]], axis=2)
-            )
-        others = itertools.islice(planes, 0 if geometry.channels else samples - 1)
-        parts = file.append(
-            _strips(
-                form,
-                (each.pixels for each in itertools.chain([plane], others)),
-                bool(geometry.channels),
-            )
-        )
-        if not behind_one:
-            file.add(Directory(own.fields | layout.fields | form.fields(parts), own.children))
+    output, planes = TiffOutput(stream, storage.dialect), stack.planes()
+    if not storage.compressed:
+        output.add_leading_directory(first, layout.fields, storage)
+    bands = 1 if geometry.channels else storage.samples
+    for plane, own in zip(planes, itertools.chain([first], directories), strict=False):
+        page = itertools.chain([plane], itertools.islice(planes, bands - 1))
+        places = output.add_strips(storage.strips(each.pixels for each in page))
+        if storage.compressed:
+            output.add_directory(own, layout.fields, storage.fields(places))
         if plane.valid is not None:
-            _add_mask(file, plane.valid)
-    next(planes, None)  # Their source checks its own end.
+            output.add_mask(plane.valid)
     return []
 
 
-def _layout(dialect: Dialect, first: Directory, stack: Stack, samples: int) -> Directory:
-    """What the samples of every page mean."""
+def _white(stack: Stack) -> int | None:
+    """None unless its samples are `uint8` or `uint16`."""
+    if not is_plain(stack.dtype):
+        return None
+    declared = stack.metadata.maxval if stack.dtype == np.uint8 else stack.metadata.white
+    return declared or int(np.iinfo(stack.dtype).max)
+
+
+def _storage(stack: Stack, dialect: Dialect, first: Directory, bits: int) -> PageStorage:
+    """Pages are left uncompressed only where they all lie behind one directory.
+
+    That is how ImageJ, which reads no BigTIFF, stores a large file.
+    """
+    geometry, dtype = stack.geometry, native(stack.dtype)
+    samples = 1 if geometry.axes[-1] in "YX" else geometry.shape[-1]
+    has_pages = math.prod(geometry.shape) > math.prod(geometry.size) * samples
+    is_large = math.prod(geometry.shape) * dtype.itemsize > _CLASSIC_BYTES
+    is_imagej = fields.text_of(first.fields, tags.DESCRIPTION).startswith(b"ImageJ=")
+    behind_one = has_pages and (fields.is_truncated(first.fields) or (is_large and is_imagej))
+    own = (each for _, page in fields.own_pages(stack.metadata) for each in page.fields.values())
+    big = any(each.kind >= LONG8 for each in own) or (is_large and not behind_one)
+    planar = dialect.integer(first, tags.PLANAR) == 2
+    return PageStorage(
+        replace(dialect, big=big), dtype, geometry.size, samples, bits, planar, not behind_one
+    )
+
+
+def _layout(stack: Stack, dialect: Dialect, first: Directory, samples: int) -> Directory:
+    """What the samples of every page mean. It takes the place of what `first` says of that."""
     channels, metadata = stack.geometry.channels, stack.metadata
     usual = tags.RGB if channels >= 3 else tags.PALETTE if metadata.lut else tags.MIN_IS_BLACK
     photometric = dialect.integer(first, tags.PHOTOMETRIC, usual)
@@ -246,54 +145,47 @@ def _layout(dialect: Dialect, first: Directory, stack: Stack, samples: int) -> D
     return layout
 
 
-def _axes_description(geometry: Geometry, planar: bool) -> Field:
-    """As tifffile writes and reads it."""
+def _describe_axes(first: Directory, geometry: Geometry, planar: bool) -> None:
+    """As tifffile does, after any caption, unless the pages or a description tell them already."""
+    caption = fields.text_of(first.fields, tags.DESCRIPTION)
+    is_described = fields.LAYOUT_TEXT.match(caption) or SECOND_DESCRIPTION in first.fields
+    if is_described or geometry.axes in ("YX", "YXS", "IYX", "IYXS"):
+        return
     order = list(range(len(geometry.axes)))
     if planar:
-        order.insert(-3, order[-1])
-        order.pop()
+        order[-3:] = order[-1], *order[-3:-1]
     axes, shape = "".join(geometry.axes[i] for i in order), [geometry.shape[i] for i in order]
-    return fields.text_field(json.dumps({"shape": shape, "axes": axes}))
+    text = fields.text_field(json.dumps({"shape": shape, "axes": axes}))
+    first.fields[SECOND_DESCRIPTION if caption else tags.DESCRIPTION] = text
 
 
-def _premultiplied(plane: Plane, white: int | None, layout: Directory, dialect: Dialect) -> Plane:
-    """Again as the picture came, if that loses nothing. Otherwise `layout` says that it is not."""
-    if is_plain(plane.pixels.dtype):
-        white = white or int(np.iinfo(plane.pixels.dtype).max)
+def _premultiplied_again(stack: Stack, dialect: Dialect, layout: Directory) -> Stack:
+    """As the picture came, if that loses nothing. Otherwise `layout` will say that it is not."""
+    was = dialect.integer(layout, tags.EXTRA_SAMPLES) == tags.PREMULTIPLIED
+    if not (was and stack.geometry.channels) or stack.metadata.premultiplied:
+        return stack
+    if stack.geometry.is_picture and (white := _white(stack)):
+        (plane,) = stack.planes()
         stored = premultiply(plane.pixels, white)
         if np.array_equal(straighten(stored, white), plane.pixels):
-            return plane._replace(pixels=stored)
+            return replace(stack, planes=lambda: iter([plane._replace(pixels=stored)]))
     layout.fields[tags.EXTRA_SAMPLES] = dialect.field(SHORT, tags.STRAIGHT)
-    return plane
+    return stack
 
 
-def _strips(form: _Form, planes: Iterator[Pixels], together: bool) -> Iterator[bytes]:
-    """Of one page. Bands are interleaved through a temporary file, and held one at a time."""
-    (height, width), tops = form.size, range(0, form.size[0], form.rows)
-    if together or form.planar or form.samples == 1:
-        for plane in map(as_planes, planes):
-            for part in np.moveaxis(plane, 2, 0)[..., None] if form.planar else [plane]:
-                yield from (form.strip(part[top : top + form.rows]) for top in tops)
-        return
-    row_bytes = width * form.dtype.itemsize
-    with tempfile.TemporaryFile() as spill:
-        for plane in planes:
-            spill.write(plane.astype(form.dtype, copy=False).tobytes())
-        for top in tops:
-            strip = np.empty((min(form.rows, height - top), width, form.samples), form.dtype)
-            for band in range(form.samples):
-                spill.seek((band * height + top) * row_bytes)
-                strip[..., band] = np.frombuffer(
-                    spill.read(len(strip) * row_bytes), form.dtype
-                ).reshape(-1, width)
-            yield form.strip(strip)
+def _inverted_again(stack: Stack, dialect: Dialect, layout: Directory) -> Stack:
+    """Where white was 0: the first sample of each pixel, and the no-data value in `layout`."""
+    geometry, white, nodata = stack.geometry, _white(stack), stack.metadata.nodata
+    if not white or dialect.integer(layout, tags.PHOTOMETRIC) != tags.MIN_IS_WHITE:
+        return stack
+    if nodata is not None and nodata in range(white + 1):
+        layout.fields[tags.GDAL_NODATA] = fields.text_field(str(white - int(nodata)))
+    bands = 1 if geometry.channels or geometry.axes[-1] in "YX" else geometry.shape[-1]
 
+    def inverted(number: int, plane: Plane) -> Plane:
+        pixels: Pixels = as_planes(plane.pixels).copy()
+        if number % bands == 0:
+            pixels[..., 0] = white - pixels[..., 0]
+        return plane._replace(pixels=pixels)
 
-def _add_mask(file: _File, valid: Pixels) -> None:
-    form = _Form(file.dialect, np.dtype(np.uint8), valid.shape, 1, 1, planar=False)
-    parts = file.append(_strips(form, iter([valid]), together=True))
-    kind = {
-        tags.SUBFILE: file.dialect.field(LONG, tags.MASK),
-        tags.PHOTOMETRIC: file.dialect.field(SHORT, tags.TRANSPARENCY),
-    }
-    file.add(Directory(form.fields(parts) | kind))
+    return replace(stack, planes=lambda: itertools.starmap(inverted, enumerate(stack.planes())))

@@ -4,39 +4,17 @@ libjxl allocates whatever an image header, a frame header or the `jbrd` box clai
 plain form that it writes for a JPEG without metadata is let through: one frame, of the full size.
 """
 
-from fractions import Fraction
-
 from jicd.images.boxes import boxes
+from jicd.images.jxl_header import Bits, read_size
 
-_RATIOS = (None, *map(Fraction, ("1", "12/10", "4/3", "3/2", "16/9", "5/4", "2")))
 _BOXES = {b"JXL ", b"ftyp", b"jxll", b"jxlp", b"jxlc", b"jbrd"}
 _HEAD_BYTES = 64
 _RGB, _GREY = 0, 1
 _NO_SMOOTHING = 128
 
 
-class _Bits:
-    def __init__(self, data: bytes):
-        self.value, self.position = int.from_bytes(data, "little"), 0
-
-    def take(self, count: int) -> int:
-        self.position += count
-        return self.value >> (self.position - count) & (1 << count) - 1
-
-    def expect(self, count: int, value: int, what: str) -> None:
-        if self.take(count) != value:
-            raise ValueError(f"unexpected {what}")
-
-    def side(self, small: int) -> int:
-        return 8 * (self.take(5) + 1) if small else self.take((9, 13, 18, 30)[self.take(2)]) + 1
-
-    def enum(self) -> int:
-        first, bits = ((0, 0), (1, 0), (2, 4), (18, 6))[self.take(2)]
-        return first + self.take(bits)
-
-
 def checked_pixels(jxl: bytes) -> int:
-    """How many pixels it has. Any other form than the plain one is a `ValueError`."""
+    """How many pixels it has. Any but the plain form is a `ValueError` or a `JicdError`."""
     start, reconstruction = b"", 0
     for kind, body in boxes(jxl):
         if kind not in _BOXES:
@@ -45,7 +23,7 @@ def checked_pixels(jxl: bytes) -> int:
             reconstruction += len(body)
         elif kind in (b"jxlp", b"jxlc"):
             start = (start + body[4 * (kind == b"jxlp") :][:_HEAD_BYTES])[:_HEAD_BYTES]
-    bits = _Bits(start)
+    bits = Bits(start)
     pixels = _image_header(bits)
     _frame_header(bits)
     # It holds Huffman tables and padding bits. Three bytes of it can claim a marker of 64 KiB.
@@ -54,31 +32,34 @@ def checked_pixels(jxl: bytes) -> int:
     return pixels
 
 
-def _image_header(bits: _Bits) -> int:
-    bits.expect(16, 0x0AFF, "signature")
-    height = bits.side(small := bits.take(1))
-    ratio = _RATIOS[bits.take(3)]
-    width = bits.side(small) if ratio is None else int(height * ratio)
-    bits.expect(5, 0, "preview, animation or depth")
+def _image_header(bits: Bits) -> int:
+    _expect(bits, 16, 0x0AFF, "signature")
+    width, height = read_size(bits)
+    _expect(bits, 5, 0, "preview, animation or depth")
     bits.take(1)  # Whether 16-bit buffers suffice.
-    bits.expect(3, 0, "extra channel or XYB")
+    _expect(bits, 3, 0, "extra channel or XYB")
     if not bits.take(1):
-        bits.expect(1, 0, "profile")
+        _expect(bits, 1, 0, "profile")
         space, white = bits.enum(), bits.enum()
         primaries = bits.enum() if space == _RGB else 1
         if space not in (_RGB, _GREY) or (white, primaries) != (1, 1):
             raise ValueError("unexpected colour space")
-        bits.expect(1, 0, "gamma")
+        _expect(bits, 1, 0, "gamma")
         bits.enum(), bits.enum()  # The transfer curve and the rendering intent.
-    bits.expect(3, 0b100, "extension or transform")
+    _expect(bits, 3, 0b100, "extension or transform")
     bits.take(-bits.position % 8)
     return width * height
 
 
-def _frame_header(bits: _Bits) -> None:
-    bits.expect(4, 0, "kind of frame")
-    bits.expect(10, (_NO_SMOOTHING - 17) << 2 | 2, "flags")
+def _frame_header(bits: Bits) -> None:
+    _expect(bits, 4, 0, "kind of frame")
+    _expect(bits, 10, (_NO_SMOOTHING - 17) << 2 | 2, "flags")
     if bits.take(1):  # YCbCr, with its subsampling.
         bits.take(6)
-    bits.expect(7, 0, "upsampling, passes, crop or blending")
-    bits.expect(1, 1, "further frame")
+    _expect(bits, 7, 0, "upsampling, passes, crop or blending")
+    _expect(bits, 1, 1, "further frame")
+
+
+def _expect(bits: Bits, count: int, value: int, what: str) -> None:
+    if bits.take(count) != value:
+        raise ValueError(f"unexpected {what}")
