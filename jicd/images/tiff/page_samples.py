@@ -120,8 +120,8 @@ def _parts(page: tifffile.TiffPage, data: Span) -> Iterator[tuple[tuple[int, ...
         for index, (start, size) in enumerate(places):
             if size:
                 _, position, shape = page.decode(None, index)
-                part = decode(bytes(data[start : start + size]))
-                yield position[:4], part.reshape(1, -1, *shape[2:])
+                samples = decode(bytes(data[start : start + size]))
+                yield position[:4], samples.reshape(1, -1, *shape[2:])
     elif page.is_final and all(page.dataoffsets):
         yield from _uncompressed_parts(page, data)
     else:
