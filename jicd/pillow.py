@@ -61,6 +61,9 @@ class JicdImageFile(ImageFile.ImageFile):
     checkpoint: "PathLike | None" = None
     """The weights that made the file, unless they are the shipped ones."""
     layers: tuple[str, ...]
+    _frame = 0
+    _loaded: int | None = 0
+    """The frame whose pixels it holds. An unpickled image has its pixels, and no file."""
 
     def _open(self) -> None:
         from jicd.coding.scene import type_of
@@ -73,8 +76,7 @@ class JicdImageFile(ImageFile.ImageFile):
             self._mode = _mode_of(type_of(file), file.header.channels)
         self._size, self.layers = (file.header.width, file.header.height), tuple(file.layers)
         self.n_frames, self.is_animated = file.header.frames, file.header.frames > 1
-        self._frame, self._fp = 0, self.fp
-        self._loaded: int | None = None
+        self._loaded = None
         self.info.update(_info_of(self._metadata))
 
     def tell(self) -> int:
@@ -85,7 +87,7 @@ class JicdImageFile(ImageFile.ImageFile):
             self._frame = frame
 
     def load(self) -> Any:
-        if getattr(self, "_loaded", None) != self._frame:
+        if self._loaded != self._frame:
             with _as_os_error():
                 pixels = self._as_mode(self._decode())
             self.im = Image.frombytes(self.mode, self.size, pixels.tobytes()).im

@@ -1,4 +1,5 @@
 import io
+import pickle
 
 import imageio.v2
 import imageio.v3
@@ -34,6 +35,7 @@ def test_a_picture_has_its_own_mode_and_samples(shape, dtype, mode):
     image = opened(pixels)
     assert (image.format, image.mode, image.size) == ("JICD", mode, (14, 9))
     assert np.array_equal(image, pixels)
+    assert np.array_equal(pickle.loads(pickle.dumps(image)), pixels)
 
 
 def test_deep_colour_is_scaled_to_8_bits_by_its_own_white():

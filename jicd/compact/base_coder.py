@@ -24,7 +24,7 @@ from jicd.core.quality import level_of
 from jicd.core.region import Window
 from jicd.entropy.tiles import join_streams, map_tiles, scaled, tiles
 
-ANALYSIS_TILE, ANALYSIS_MARGIN = 128, 4
+ANALYSIS_TILE, ANALYSIS_MARGIN = 96, 4
 """In positions of the latent. The margins keep the tiles from showing."""
 
 Choice = Callable[[Callable[[float], bytes]], Coded]
@@ -79,15 +79,15 @@ class BaseCoder:
 
     def encode_checked(
         self, colour: Pixels, layout: Layout, denoise: float, choose: Choice
-    ) -> Coded:
-        """Where the layer decodes to what `colour` does not hold, a blurred copy is coded.
+    ) -> tuple[Coded, Pixels]:
+        """The layer and its pixels. Where those hold what `colour` does not, a blur is coded.
 
         `choose` is given a function from a quality to a payload, and returns the layer to keep.
         """
 
-        def attempt() -> tuple[Coded, Cells]:
+        def attempt() -> tuple[Coded, Cells, Pixels]:
             coded, decoded = self._chosen(analysed, layout, choose)
-            return coded, fallback.wrong_cells(decoded, colour, layout, coded.quality)
+            return coded, fallback.wrong_cells(decoded, colour, layout, coded.quality), decoded
 
         analysed = self.analyse(colour, layout, denoise)
         results = [attempt()]
@@ -101,8 +101,8 @@ class BaseCoder:
             if not np.array_equal(colour, before):
                 analysed = self.analyse(colour, layout, denoise, (analysed, near))
                 results.append(attempt())
-        coded, wrong = min(results, key=lambda result: int(result[1].sum()))
-        return replace(coded, notes=fallback.notes_on(wrong))
+        coded, wrong, decoded = min(results, key=lambda result: int(result[1].sum()))
+        return replace(coded, notes=fallback.notes_on(wrong)), decoded
 
     def _chosen(self, analysed: Tensor, layout: Layout, choose: Choice) -> tuple[Coded, Pixels]:
         joined, tried = np.empty((*analysed.shape[2:], analysed.shape[1]), np.float32), []

@@ -33,6 +33,8 @@ class Rate:
     """About −1 to 1 over the quality scale. Parameters named `position` embed it."""
     log_step: Tensor
     step: Tensor
+    analysis_step: Tensor
+    """The step, but no finer than in training: y and z would stray, and decode to garbage."""
 
 
 class DeadZone(nn.Module):
@@ -45,7 +47,7 @@ class DeadZone(nn.Module):
         self.keep = Conv(hidden, width, gain=0.1)
 
     def forward(self, y: Tensor, rate: Rate) -> Tensor:
-        size = torch.log1p((2 * y / rate.step).square())
+        size = torch.log1p((2 * y / rate.analysis_step).square())
         hidden = F.leaky_relu(self.read(size / 2) + rate.condition * channels(self.position), LEAK)
         return y * torch.sigmoid(1.5 + 2 * size + 4 * self.keep(hidden))
 
@@ -154,11 +156,14 @@ class BaseLayer(nn.Module):
         trained = level.clamp(*TRAINED_LEVELS)
         log_step = channels(self.log_step) + trained * channels(self.log_step_slope)
         log_step = log_step - 0.5 * (level - trained)
-        return Rate(0.3 * trained, log_step, exp2(log_step))
+        step, beyond = exp2(log_step), (level - trained).clamp(min=0)
+        return Rate(0.3 * trained, log_step, step, step * exp2(0.5 * beyond))
 
     def side(self, y: Tensor, rate: Rate) -> Tensor:
         """z, before rounding."""
-        return self.hyperprior.side(torch.cat([y, torch.log1p((y / rate.step).square())], dim=1))
+        return self.hyperprior.side(
+            torch.cat([y, torch.log1p((y / rate.analysis_step).square())], dim=1)
+        )
 
     def latent(
         self, z: SymbolSource, y: SymbolSource, rate: Rate, size: tuple[int, int]

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from jicd.compact import plain
 from jicd.compact.base_decoder import BaseDecoder
 from jicd.compact.config import CompactConfig
 from jicd.compact.int16.base import Int16Base
@@ -14,7 +15,7 @@ from jicd.core.checkpoint import FLOAT64, Checkpoint
 from jicd.core.codec import Coded, Layout, Target
 from jicd.core.container import QUALITY_UNIT
 from jicd.core.learned import LearnedCodec
-from jicd.core.pixels import Pixels
+from jicd.core.pixels import Pixels, squared_error
 from jicd.core.quality import DEFAULT
 from jicd.core.rate_control import meet_size
 from jicd.core.region import Region
@@ -77,12 +78,23 @@ class CompactCodec(LearnedCodec):
 
     def encode(self, colour: Pixels, layout: Layout, target: Target) -> Coded:
         choose = functools.partial(_meet, target, layout)
-        return self.base.encode_checked(colour, layout, target.denoise, choose)
+        coded, decoded = self.base.encode_checked(colour, layout, target.denoise, choose)
+        if target.denoise == 0 and self._has_plain:
+            error = squared_error(decoded, colour)
+            return plain.better_of(coded, error, self.noise, colour, layout, target)
+        return coded
+
+    @property
+    def _has_plain(self) -> bool:
+        """Release 1 has the float64 models, and would take such a payload for a damaged one."""
+        return self.checkpoint.card.arithmetic != FLOAT64
 
     def decode(self, coded: Coded, layout: Layout) -> Pixels:
-        return self.base_decoder.decode(coded.payload, coded.quality, layout)
+        return self.decode_region(coded, layout, layout.whole)
 
     def decode_region(self, coded: Coded, layout: Layout, region: Region) -> Pixels:
+        if self._has_plain and coded.payload.startswith(plain.MARK):
+            return plain.decode(self.noise_decoder, coded.payload, layout, region)
         return self.base_decoder.decode(coded.payload, coded.quality, layout, region)
 
     def encode_noise(self, colour: Pixels, coded: Coded, layout: Layout, size: int | None) -> bytes:

@@ -17,7 +17,7 @@ from jicd.compact.noise_decoder import OCTAVE, NoiseDecoder
 from jicd.core.codec import Layout
 from jicd.core.learned import as_array, to_tensor
 from jicd.core.network import full_precision
-from jicd.core.pixels import Pixels
+from jicd.core.pixels import Pixels, squared_error
 from jicd.core.rate_control import meet_size
 from jicd.core.threads import cores
 from jicd.entropy.tiles import join_streams, tiles
@@ -40,7 +40,9 @@ class NoiseCoder:
         Too few bytes drive the step so high that the predicted means alone spoil the picture.
         """
         payload = self._meet_size(colour, base, layout, size)
-        harms = _error(self.decode(payload, base, layout), colour) > _error(base, colour)
+        harms = squared_error(self.decode(payload, base, layout), colour) > squared_error(
+            base, colour
+        )
         return b"" if harms else payload
 
     def _meet_size(self, colour: Pixels, base: Pixels, layout: Layout, size: int) -> bytes:
@@ -55,7 +57,7 @@ class NoiseCoder:
         sizes: dict[int, int] = {}
 
         def encode(fineness: int) -> bytes:
-            payload = self._encode(colour, base, layout, fineness)
+            payload = self.encode_at(colour, base, layout, fineness)
             sizes[fineness] = len(payload)
             return payload
 
@@ -67,14 +69,14 @@ class NoiseCoder:
         # zeros. In a small picture that matters, and a smaller λ at the stream's end makes it up.
         # That size can jump as well, but each quantisation step has its jumps elsewhere.
         for length in sorted(under, reverse=True)[:_FILLS]:
-            fill = partial(self._encode, colour, base, layout, under[length])
+            fill = partial(self.encode_at, colour, base, layout, under[length])
             _, filled = meet_size(fill, size, 0, 3 * layout.pixels, size // 4, 8 * size)
             payload = min(payload, filled, key=lambda each: abs(len(each) - size))
             if abs(len(payload) - size) <= 0.02 * size:
                 break
         return payload
 
-    def _encode(
+    def encode_at(
         self, colour: Pixels, base: Pixels, layout: Layout, fineness: int, discounted: int = 0
     ) -> bytes:
         def write(job: tuple[Latent, Latent, Pixels]) -> bytes:
@@ -101,9 +103,3 @@ class NoiseCoder:
             )
             y = network.g_a(x, given, x.new_full((1, 1, 1, 1), log_step))
             return as_array(network.side(y)), as_array(y)
-
-
-def _error(decoded: Pixels, colour: Pixels) -> int:
-    """The squared error, summed row by row to save memory."""
-    rows = zip(decoded, colour, strict=True)
-    return sum(int(np.square(ours.astype(np.int64) - theirs).sum()) for ours, theirs in rows)

@@ -49,7 +49,7 @@ class NoiseDecoder(ABC):
         region = region or layout.whole
         given = base_region(layout, region).window
         if not payload:
-            return np.ascontiguousarray(base[tiles.within(region.window, given)])
+            return base[tiles.within(region.window, given)].copy()
         reader = Reader(payload, "its 'noisy' layer")
         log_step = -reader.unpack("h")[0] / OCTAVE
         streams = tiles.split_streams(reader.take(reader.remaining), *layout.shape[:2], TILE)

@@ -58,3 +58,9 @@ def depth_of(pixels: Pixels) -> int:
 def peak_of(pixels: Pixels) -> int:
     """The value of white at `depth_of(pixels)`."""
     return (1 << depth_of(pixels)) - 1
+
+
+def squared_error(decoded: Pixels, colour: Pixels) -> int:
+    """Summed row by row, to save memory."""
+    rows = zip(decoded, colour, strict=True)
+    return sum(int(np.square(ours.astype(np.int64) - theirs).sum()) for ours, theirs in rows)

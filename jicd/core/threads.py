@@ -36,7 +36,8 @@ def on_all_cores(work: Callable[[Item], Result], items: Iterable[Item]) -> list[
     >>> on_all_cores(abs, [-1, 2, -3])
     [1, 2, 3]
     """
-    items, available = list(items), cores()
+    items = list(items)
+    available = cores() if len(items) > 1 else 1
     workers = min(available, len(items))
     if workers <= 1:
         return [work(item) for item in items]

@@ -178,6 +178,10 @@ def cores(chosen: argparse.Namespace, folder: Path) -> None:
         return here(decode, time.perf_counter)
 
     one, two = best({"one core": on(1), "two cores": on(2)}, 3 * chosen.rounds).values()
+    alone, total = time.thread_time(), time.process_time()
+    on(2)()
+    share = (time.thread_time() - alone) / (time.process_time() - total)
+    print(f"{share:.1%} of the work is left to one thread, which allows {2 / (1 + share):.2f}")
     print(f"two cores decode {one / two:.2f} times as fast, by the clock")
 
 

@@ -12,7 +12,9 @@ from PIL import Image, ImageDraw
 
 import jicd
 from jicd.compact import base_coder, base_decoder, fallback, noise_decoder
+from jicd.core.codec import Layout, Target
 from jicd.noise import parse_noise
+from jicd.registry import open_codec
 
 GOLDEN = Path(__file__).parents[1] / "golden"
 
@@ -43,6 +45,16 @@ def test_compress_and_decompress_agree_with_files_and_need_no_update(model, nois
     for picture, decoded in zip(pictures, x_hat, strict=True):
         expected = jicd.decode(jicd.encode(picture, quality=5))
         assert np.abs(as_pixels(decoded[None]) - expected).mean() < 0.05
+
+
+def test_a_quality_far_past_the_trained_ones_still_gives_the_picture(clean, psnr):
+    """Deep pictures with faint noise ask for these, and so does a high `bpp`."""
+    faint = (clean[:64, :64, 1:2] // 4 + 80).astype(np.uint16) * 257
+    codec, layout = open_codec("compact"), Layout(64, 64, 1, 16, "uint16")
+    top, beyond = (codec.encode(faint, layout, Target(quality)) for quality in (8, 16))
+    assert not beyond.notes
+    top, beyond = (psnr(codec.decode(each, layout), faint, 65535) for each in (top, beyond))
+    assert beyond > top - 1
 
 
 ROW, COLUMN, CHANNEL = np.indices((64, 64, 3))

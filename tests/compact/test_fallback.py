@@ -1,12 +1,20 @@
 """What the encoder does about noise that should stay, and about a result that is wrong."""
 
+import io
+
 import numpy as np
 import pytest
+from PIL import Image
 
 import jicd
 from jicd import JicdError
-from jicd.compact import fallback
-from jicd.core.codec import Layout
+from jicd.coding.decoder import Decoder
+from jicd.coding.encoder import Encoder
+from jicd.compact import fallback, plain
+from jicd.core import container
+from jicd.core.codec import Layout, Options
+from jicd.core.region import Region
+from jicd.core.request import Request
 from jicd.noise import parse_noise
 
 PATCH = np.s_[40:88, 56:104]
@@ -78,3 +86,22 @@ def test_a_fault_that_no_fallback_mends_is_reported(noisy, monkeypatch):
     monkeypatch.setattr(fallback, "wrong_cells", always_one)
     with pytest.warns(UserWarning, match="false patterns .* 1 of its .* x = 16, y = 8"):
         assert jicd.encode(noisy[:24, :32]) == expected  # A blur that did not help is not kept.
+
+
+@pytest.mark.parametrize("rate", [{"quality": 1}, {"quality": 8}, {"bpp": 4}])
+def test_dithering_comes_back_as_near_as_from_a_jpeg_of_its_size(grown, clean, psnr, rate):
+    picture = Image.fromarray(clean).convert("1").convert("L")
+    pixels, options = np.array(picture), Options(checkpoint=grown)
+    data = Encoder(options=options).encode(pixels, Request(denoise=0, **rate))
+    file, decoder = container.unpack(data), Decoder(options)
+    for quality in range(100, 0, -1):
+        picture.save(jpeg := io.BytesIO(), "JPEG", quality=quality, optimize=True)
+        if jpeg.tell() <= len(data):
+            break
+    assert psnr(whole := decoder.decode(file), pixels) >= psnr(np.array(Image.open(jpeg)), pixels)
+    assert np.array_equal(decoder.decode(file, region=Region(5, 6, 7, 8)), whole[6:14, 5:12])
+
+
+def test_a_photograph_keeps_its_latent(grown, clean):
+    data = Encoder(options=Options(checkpoint=grown)).encode(clean, Request(denoise=0))
+    assert not container.unpack(data).layer("denoised").startswith(plain.MARK)

@@ -55,7 +55,7 @@ def test_both_layers_have_the_rate_and_the_error_of_the_float_networks(
 
     coded = codec.encode(pixels, layout, Target(quality))
     base = codec.decode(coded, layout)
-    payload = codec.noise._encode(pixels, base, layout, fineness=4096)
+    payload = codec.noise.encode_at(pixels, base, layout, fineness=4096)
     with torch.no_grad():
         check(network(x, quality), base, coded.payload)
         expected = network.forward_noise(x, as_batch(base / 257).float(), torch.tensor([-4.0]))
@@ -85,7 +85,7 @@ def test_regions_and_small_tiles_give_the_pixels_of_the_whole(
     layout = layout_of(pixels)
     coded = codec.encode(pixels, layout, Target(6))
     base = codec.decode(coded, layout)
-    payload = codec.noise._encode(pixels, base, layout, fineness=4096)
+    payload = codec.noise.encode_at(pixels, base, layout, fineness=4096)
     whole = codec.decode_noise(coded, payload, layout)
     for region in (Region(0, 0, 1, 1), Region(111, 104, 9, 17), Region(190, 95, 39, 108)):
         assert np.array_equal(codec.decode_region(coded, layout, region), base[region.window])

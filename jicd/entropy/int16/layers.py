@@ -148,8 +148,10 @@ def _share_out(
     work: Callable[[int, int, Scratch], None], count: int, batch: int, layers: list[Weights]
 ) -> None:
     """Do the `work` for a range of `count` in parts, which are whole batches."""
-    parts = min(4 * cores(), count * layers[0].integers.size // _WORK_OF_A_THREAD)
-    step = batch * max(-(-count // (batch * (max(parts, 1) if cores() > 1 else 1))), 1)
+    parts = max(count * layers[0].integers.size // _WORK_OF_A_THREAD, 1)
+    if parts > 1:
+        parts = 1 if (threads := cores()) == 1 else min(parts, 4 * threads)
+    step = batch * max(-(-count // (batch * parts)), 1)
     inputs = max(2 * each.integers.shape[2] for each in layers)
     outputs = max(len(each.units) for each in layers)
     rows = max(layers[0].integers.shape[1] * batch, BATCH)
