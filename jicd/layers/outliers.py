@@ -7,7 +7,7 @@ import numpy as np
 from jicd.core.pixels import Pixels
 from jicd.layers.noise_profile import Flags, Floats, NoiseProfile, sample_of
 
-_LEAST_PADDING = 0.01
+_LEAST_PADDING = 0.002
 """The share of a picture that one extreme value must fill."""
 _FAR = 1e5
 """In spans of the middle 99% of the samples, or of those before a gap. No sensor reaches so far."""

@@ -68,7 +68,7 @@ def test_a_hole_is_exact_and_leaves_its_neighbours(cells, usual_error, mark, nod
     assert rms((decoded - truth)[rim]) < 2 * usual_error
 
 
-@pytest.mark.parametrize(("share", "least_power"), [(0.007, 30), (0.03, 12)])
+@pytest.mark.parametrize(("share", "least_power"), [(0.001, 30), (0.007, 29), (0.03, 12)])
 def test_wild_values_of_any_share_are_set_aside(cells, usual_error, share, least_power):
     (truth, noisy), rng = cells, np.random.default_rng(0)
     samples, wild = noisy.astype(np.float32), rng.random(truth.shape) < share
