@@ -161,6 +161,6 @@ class Decoder:
 def _of_region(metadata: Metadata, region: Region, notes: list[str]) -> Metadata:
     """A format's own tags may hold coordinates and sizes, which would be wrong for a region."""
     if names := " and ".join(BLOCKS[name] for name in own_blocks(metadata)):
-        notes.append(f"its {names} describe the whole picture, and a region leaves them out.")
+        notes.append(f"a region leaves out its {names}, which would describe the whole picture.")
     cropped = exif.cropped(metadata.exif, region)
     return replace(metadata, exif=cropped, blocks=layout_blocks(metadata))

@@ -1,5 +1,6 @@
 """One plane, with its colours and alpha, to the chunks of a `.jicd` file."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -18,6 +19,9 @@ from jicd.core.request import Request
 from jicd.images.stack import Plane
 from jicd.layers import alpha as alpha_coding
 from jicd.registry import Entry
+
+_MOST_PREVIEW_BITS, _LEAST_PREVIEW_BYTES = 1, 1024
+"""For each sample; and what even the smallest plane may take."""
 
 
 @dataclass(frozen=True)
@@ -52,13 +56,16 @@ class PlaneEncoder:
         if alpha is not None:
             chunks["alpha"] = alpha_coding.encode(alpha)
         if scene.sigma is not None:
-            asked = round(self.quality(request) * QUALITY_UNIT)
-            chunks["noise"] = NOISE_CHUNK.pack(min(scene.sigma, 3e38), asked)
+            chunks["noise"] = _noise_chunk(scene, self.quality(request))
         if _are_counts(colour):
             chunks["whole"] = b""
 
         layout = scene.map.layout(header)
         coded = self._base(scene, layout, request, Container(header, chunks))
+        if len(coded.payload) > (size := self._most_preview_bytes(scene, request)):
+            target = Target(size=int(size), denoise=_denoise(request))
+            coded = self.codec.encode(scene.planes, layout, target)
+            chunks["noise"] = _noise_chunk(scene, quality=0)
         chunks["denoised"] = coded.payload
         if request.richest == "noisy":
             chunks["noisy"] = self._noise(scene, coded, layout, request.noise_bpp)
@@ -75,7 +82,7 @@ class PlaneEncoder:
         return scale.DEFAULT if request.quality is None else float(request.quality)
 
     def _base(self, scene: Scene, layout: Layout, request: Request, rest: Container) -> Coded:
-        denoise = 1.0 if request.denoise is None else float(request.denoise)
+        denoise = _denoise(request)
         if request.bpp is None:
             quality = self.quality(request) or scale.DEFAULT
             if not (self.codec.fixed_rate or self.codec.qualities):
@@ -88,6 +95,14 @@ class PlaneEncoder:
 
         overhead, least = len(container.pack(rest)), rest.header.least_bytes
         return meet_rate(attempt, request.bpp, layout, self._named("the picture"), overhead, least)
+
+    def _most_preview_bytes(self, scene: Scene, request: Request) -> float:
+        """Under a bound in σ, noise that a preview leaves in costs more than in the exact layer."""
+        is_free = not (self.codec.fixed_rate or self.codec.qualities)
+        by_default = request.quality is None and request.bpp is None
+        if not (scene.sigma and request.bound.in_sigmas and is_free and by_default):
+            return math.inf
+        return max(_MOST_PREVIEW_BITS * scene.planes.size / 8, _LEAST_PREVIEW_BYTES)
 
     def _noise(self, scene: Scene, coded: Coded, layout: Layout, bpp: float | None) -> bytes:
         hot = sized(scene.hot.to_bytes()) if scene.map.curve else b""
@@ -102,6 +117,14 @@ class PlaneEncoder:
 
     def _named(self, what: str) -> str | None:
         return what if self.strict else None
+
+
+def _denoise(request: Request) -> float:
+    return 1.0 if request.denoise is None else float(request.denoise)
+
+
+def _noise_chunk(scene: Scene, quality: float) -> bytes:
+    return NOISE_CHUNK.pack(min(scene.sigma or 0, 3e38), round(quality * QUALITY_UNIT))
 
 
 def header_type(dtype: np.dtype) -> str:

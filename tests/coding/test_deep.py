@@ -144,6 +144,17 @@ def test_a_range_overrules_the_curve_and_the_exact_layer_keeps_the_rest(cells):
     np.testing.assert_array_equal(jicd.decode(data), noisy)
 
 
+def test_under_a_bound_in_sigmas_a_preview_takes_at_most_a_bit_per_sample():
+    rng = np.random.default_rng(0)
+    blocks = np.kron(rng.uniform(1000, 9000, (24, 24)), np.ones((4, 4)))
+    samples = rng.normal(blocks, 20).astype(np.uint16)
+    by_default, asked = (
+        jicd.info(jicd.encode(samples, max_error="0.5sigma", quality=quality))["layers"]["denoised"]
+        for quality in (None, 4)
+    )
+    assert by_default["bpp"] < 1.05 < asked["bpp"]
+
+
 def test_a_rate_counts_the_curve_and_the_mask(cells):
     data = jicd.encode(np.where(cells[0] > 250, np.nan, cells[1]), bpp=1)
     assert 8 * len(data) / 96**2 == pytest.approx(1, rel=0.03)
