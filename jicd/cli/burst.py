@@ -45,7 +45,7 @@ def capture(
     from jicd.baselines.coset.files import check_target, write_frames
 
     check_target(output, force)
-    chosen, pixels = read_blurs(blurs), images.read_image(scene)
+    chosen, pixels = read_blurs(blurs), images.read_pixels(scene)
     with about(scene):
         frames = coset.capture(pixels, seed, blurs=chosen, noise_variance=noise_variance)
     write_frames(output, frames, force)

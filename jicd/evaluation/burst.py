@@ -64,7 +64,7 @@ class Bursts(Dataset):
         return f"Bursts of {self.name}"
 
     def load(self, name: str) -> Sample:
-        pixels, blurs = images.read_image(self.folder / name), read_blurs(self.blurs)
+        pixels, blurs = images.read_pixels(self.folder / name), read_blurs(self.blurs)
         with about(self.folder / name):
             if pixels.dtype != np.uint8:
                 raise JicdError("a scene must have 8 bits.")

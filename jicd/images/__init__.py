@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from jicd.images.disk import (
         picture_from_bytes,
         picture_to_bytes,
-        read_image,
         read_picture,
+        read_pixels,
         write_picture,
     )
 
@@ -30,8 +30,8 @@ __all__ = [
     "kind_of",
     "picture_from_bytes",
     "picture_to_bytes",
-    "read_image",
     "read_picture",
+    "read_pixels",
     "write_picture",
 ]
 

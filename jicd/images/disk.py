@@ -48,7 +48,7 @@ def read_picture(path: PathLike) -> Picture:
         return in_colour(picture_from_bytes(data))
 
 
-def read_image(path: PathLike) -> Pixels:
+def read_pixels(path: PathLike) -> Pixels:
     """The upright pixels of a picture file: `uint8` or `uint16`, (H, W) or (H, W, 2 to 4)."""
     return read_picture(path).pixels
 

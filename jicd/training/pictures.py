@@ -18,7 +18,7 @@ from torch import Tensor
 from jicd.core.pixels import Pixels, as_planes, check_pixels, peak_of, split_alpha
 from jicd.core.progress import track
 from jicd.errors import JicdError, about
-from jicd.images import read_image
+from jicd.images import read_pixels
 from jicd.training.folders import Source
 from jicd.training.machine import own_cores
 
@@ -40,7 +40,7 @@ def decode(source: Source) -> Pixels:
 
 
 def _colour(path: Path) -> Pixels:
-    pixels = read_image(path)
+    pixels = read_pixels(path)
     with about(path):
         return split_alpha(as_planes(check_pixels(pixels)))[0]
 

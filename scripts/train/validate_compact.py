@@ -23,7 +23,7 @@ from jicd.evaluation.plan.planner import make_plan
 from jicd.evaluation.run.cache import Cache
 from jicd.evaluation.run.runner import Runner
 from jicd.evaluation.run.samples import Dataset
-from jicd.images import Picture, read_image, write_picture
+from jicd.images import Picture, read_pixels, write_picture
 from jicd.training.folders import split
 
 SIDE, ROWS, COLUMNS = 256, 3, 4
@@ -33,7 +33,7 @@ ANCHOR = "ffdnet+avif"
 def mosaic(root: Path) -> Pixels:
     middles = []
     for path in split([root], ROWS * COLUMNS)[1]:
-        picture = read_image(path)
+        picture = read_pixels(path)
         if picture.shape[2:] != (3,) or min(picture.shape[:2]) < SIDE:
             raise JicdError(f"{path}: the mosaic needs RGB pictures of at least {SIDE}×{SIDE}.")
         top, left = ((length - SIDE) // 2 for length in picture.shape[:2])

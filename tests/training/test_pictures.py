@@ -13,8 +13,8 @@ from jicd.training.data import NoisyPictures
 @pytest.fixture
 def epoch(pictures, tmp_path, monkeypatch):
     """Three batches of four pictures, and how many files were decoded for them."""
-    reads, read = [], store.read_image
-    monkeypatch.setattr(store, "read_image", lambda path: reads.append(path) or read(path))
+    reads, read = [], store.read_pixels
+    monkeypatch.setattr(store, "read_pixels", lambda path: reads.append(path) or read(path))
     root = shutil.copytree(pictures, tmp_path / "pictures")
 
     def run(memory):

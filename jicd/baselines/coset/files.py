@@ -34,7 +34,7 @@ def read_frames(path: Path) -> Pixels:
             raise JicdError(f"{path}: its pictures are all in subfolders. Name one of those.")
         with about(path):
             check_size(len(found))
-        frames, names = [images.read_image(file) for file in found], [file.name for file in found]
+        frames, names = [images.read_pixels(file) for file in found], [file.name for file in found]
     else:
         frames = _read_pages(path)
         names = [f"page {number}" for number in range(1, len(frames) + 1)]

@@ -16,7 +16,7 @@ from jicd.core.codec import Degradation, Layout
 from jicd.core.pixels import Pixels, as_planes, split_alpha
 from jicd.errors import JicdError, about
 from jicd.evaluation.run.scale import Scale
-from jicd.images import find_pictures, read_image
+from jicd.images import find_pictures, read_pixels
 from jicd.noise import Noise, parse_noise
 from jicd.noise.instrument import Instrument, full_scale
 from jicd.noise.outside import OutsideFunction, OutsideModel
@@ -138,7 +138,7 @@ class Dataset:
         return sorted(path.relative_to(folder).as_posix() for path in find_pictures(folder))
 
     def _read(self, side: str, name: str) -> Any:
-        return read_image(self.folder / side / name)
+        return read_pixels(self.folder / side / name)
 
     def _colour(self, side: str, name: str) -> Pixels:
         with about(self.folder / side / name):
@@ -184,7 +184,7 @@ class Arrays(Dataset):
 
     def _read(self, side: str, name: str) -> Any:
         picture = (self.pictures[side] if side else self.pictures)[self._keys(side)[name]]
-        return read_image(picture) if isinstance(picture, str | os.PathLike) else picture
+        return read_pixels(picture) if isinstance(picture, str | os.PathLike) else picture
 
 
 def dataset_of(data: Any, noise: Any, seed: int, only: str | None, depth: int | None) -> Dataset:
