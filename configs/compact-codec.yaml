@@ -30,6 +30,7 @@ data:
   augmentation:
     {detailed: 0.5, rescale: 0.45, zoom: [0.55, 1.5], recolour: 0.3, grey: 0.12, draw_on: 0.015,
      enlarge: 0.15, darken: 0.1, fluoresce: 0.02, spots: 0.015}
+  validation_pictures: 17  # With the added pictures, these still hold the 12 of compact-1.
   validation_noise: [none]
   workers: 8
 trainer:

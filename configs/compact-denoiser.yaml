@@ -58,6 +58,7 @@ data:
     stripes:4-25: *detector
     hot-pixels:3-25: *detector
     grain:3-20: {detailed: 0.4, enlarge: 0.6, recolour: 0.3, grey: 0.4}
+  validation_pictures: 17  # With the added pictures, these still hold the 12 of compact-1.
   validation_noise: [awgn:15, awgn:25, awgn:50, sensor, camera:6, none]
   workers: 8
 trainer:

@@ -30,7 +30,7 @@ data:
     sensor: &shot {enlarge: 0.8, darken: 0.8, recolour: 0.4}
     phone: *shot
     photons: {enlarge: 0.85, grey: 0.95, fluoresce: 0.85, spots: 0.25}
-  validation_pictures: 12
+  validation_pictures: 17
   validation_crop: 128
   validation_noise: [awgn:25, practical, camera:6, none]
   seed: 2
