@@ -1,6 +1,6 @@
 """The little that jicd needs to know of EXIF: the orientation, and whether it tells a place."""
 
-import numpy as np
+import struct
 
 from jicd.core.region import Region
 from jicd.images.ifd import EXIF, GPS, ORIENTATION, Dialect, Directory
@@ -76,22 +76,22 @@ def cropped(exif: bytes | None, region: Region) -> bytes | None:
             dialect.overwrite(changed, details[tag], side)
     for tag in MAP_POSITIONS:
         if (field := first.fields.get(tag)) and field.kind == _DOUBLE and field.count >= 6:
-            numbers = np.frombuffer(field.value, f"{dialect.order}f8").copy()
-            with np.errstate(all="ignore"):
-                _move(tag, numbers, region)
+            doubles = struct.Struct(f"{dialect.order}{len(field.value) // 8}d")
+            _move(tag, numbers := list(doubles.unpack_from(field.value)), region)
             (at,) = dialect.offset.unpack_from(block, field.position + 4 + dialect.offset.size)
-            changed[at : at + numbers.nbytes] = numbers.tobytes()
+            doubles.pack_into(changed, at, *numbers)
     if first.link:  # The thumbnail that follows shows the whole.
         dialect.offset.pack_into(changed, first.link, 0)
     return bytes(changed)
 
 
-def _move(tag: int, numbers: np.ndarray, region: Region) -> None:
+def _move(tag: int, numbers: list[float], region: Region) -> None:
     tie_points, transformation, _ = MAP_POSITIONS
     if tag == tie_points:  # Each is a column, a row and a layer, and then their coordinates.
-        numbers[0::6] -= region.x
-        numbers[1::6] -= region.y
+        numbers[0::6] = [column - region.x for column in numbers[0::6]]
+        numbers[1::6] = [row - region.y for row in numbers[1::6]]
     elif tag == transformation and len(numbers) == 16:
-        numbers[3::4] += region.x * numbers[0::4] + region.y * numbers[1::4]
+        for row in range(0, 16, 4):
+            numbers[row + 3] += region.x * numbers[row] + region.y * numbers[row + 1]
     elif tag != transformation:  # The offsets of lines and samples follow two error estimates.
-        numbers[2:4] -= region.y, region.x
+        numbers[2:4] = numbers[2] - region.y, numbers[3] - region.x

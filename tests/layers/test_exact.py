@@ -161,7 +161,7 @@ def test_the_bytes_do_not_depend_on_the_number_of_threads(noisy, monkeypatch):
     colour = np.tile(noisy[:12], (1, 13, 1))
     payloads = set()
     for cores in (1, 2, 5):
-        monkeypatch.setattr(tiles, "_cores", lambda cores=cores: cores)
+        monkeypatch.setattr("jicd.core.threads.cores", lambda cores=cores: cores)
         payloads.add(payload := exact.encode(colour, None, layout_of(colour), 0))
         assert np.array_equal(exact.decode(payload, None, layout_of(colour)), colour)
     assert len(payloads) == 1
