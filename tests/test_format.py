@@ -60,7 +60,8 @@ def test_the_page_is_enough_to_decode_a_masked_stack_of_floats():
     stack += np.linspace(0, 2, 14, dtype="<f4") ** 9
     stack[:, 2:5, 3], stack[:, 7, 9:] = np.nan, -np.inf
     data = jicd.encode(stack, axes="ZYX", quality=1)
-    assert tagged_chunks(data) == {b"AXES": b"\3ZYX\2\x09\x0e", b"TYPE": b"<f4"}
+    chunks = {b"a": b"\xff" * 62, b"AXES": b"\3ZYX\2\x09\x0e", b"TYPE": b"<f4"}
+    assert tagged_chunks(data) == chunks
     for plane, expected in zip(sized_fields(chunks_of(data)[3])[0], jicd.decode(data), strict=True):
         curve, mask = (tagged_chunks(plane)[name] for name in (b"TONE", b"MASK"))
         n = len(curve) // 6

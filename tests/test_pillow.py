@@ -1,5 +1,6 @@
 import io
 import pickle
+from dataclasses import replace
 
 import imageio.v2
 import imageio.v3
@@ -11,6 +12,7 @@ import jicd
 import jicd.pillow
 from jicd.coding.decoder import Decoder
 from jicd.coding.encoder import Encoder
+from jicd.core import container
 from jicd.core.request import Request
 
 
@@ -80,10 +82,23 @@ def test_the_planes_of_a_stack_are_frames():
 
 
 @pytest.mark.parametrize("read", [imageio.v3.imread, imageio.v2.imread])
-def test_imageio_reads_the_picture_and_takes_it_for_no_other_format(read, noisy, tmp_path):
-    """Its last resort, SPE, takes any file that has a small number at byte 108."""
-    data = Encoder("spiht").encode(noisy, Request(keep="exact"), {"icc": b"\1\0" * 3000})
+def test_imageio_reads_the_picture_even_where_its_spe_reader_would(read, noisy, tmp_path):
+    """That reader takes any file with a small number at byte 108, as release 1 wrote some."""
+    file = container.unpack(jicd.encode(noisy, "spiht", keep="exact"))
+    data = container.pack(replace(file, chunks={**file.chunks, "icc": b"\1\0" * 3000}))
     (path := tmp_path / "a.jicd").write_bytes(data)
     with imageio.v3.imopen(path, "r", plugin="SPE"):
         assert np.array_equal(read(path), noisy)
     assert np.array_equal(read(data), noisy)
+
+
+@pytest.mark.parametrize("kind", ["exif", "icc", "stack"])
+def test_without_the_plug_in_imageio_takes_a_file_for_no_other_format(kind, noisy, tmp_path):
+    if kind == "stack":
+        data = jicd.encode(noisy.transpose(2, 0, 1), "spiht", axes="ZYX", keep="exact")
+    else:
+        data = Encoder("spiht").encode(noisy, Request(keep="exact"), {kind: bytes(6000)})
+    (path := tmp_path / "a.jicd").write_bytes(data)
+    with pytest.raises(OSError, match="SPE"):
+        imageio.v3.imopen(path, "r", plugin="SPE")
+    assert jicd.decode(data).sum() == noisy.sum()

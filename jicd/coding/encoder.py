@@ -77,7 +77,7 @@ class Encoder:
                 file, notes = PlaneEncoder(self.codec, self.entry).encode(plane, request, chunks)
                 yield file, list(notes)
             else:
-                planes = PlaneEncoder(self.codec, self.entry, strict=False)
+                planes = PlaneEncoder(self.codec, self.entry, in_stack=True)
                 with encoded_stack(planes, stack, request, chunks) as result:
                     yield result
 

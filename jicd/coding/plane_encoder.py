@@ -9,6 +9,7 @@ import numpy as np
 from jicd.coding.facts import NOISE_CHUNK
 from jicd.coding.rate import meet_rate
 from jicd.coding.scene import Scene, layout_of, scene_of, scene_of_alpha
+from jicd.coding.spacer import spacer_for
 from jicd.core import container, sample_types
 from jicd.core import quality as scale
 from jicd.core.codec import Codec, Coded, Layout, Target
@@ -28,8 +29,8 @@ _MOST_PREVIEW_BITS, _LEAST_PREVIEW_BYTES = 1, 1024
 class PlaneEncoder:
     codec: Codec
     entry: Entry
-    strict: bool = True
-    """Whether a rate that is out of reach is an error. In a stack, other planes make up for it."""
+    in_stack: bool = False
+    """There a rate that is out of reach is no error, since other planes make up for it."""
 
     def encode(
         self, plane: Plane, request: Request, metadata: Mapping[str, bytes]
@@ -59,6 +60,8 @@ class PlaneEncoder:
             chunks["noise"] = _noise_chunk(scene, self.quality(request))
         if _are_counts(colour):
             chunks["whole"] = b""
+        if not self.in_stack:
+            chunks |= spacer_for(Container(header, chunks))
 
         layout = scene.map.layout(header)
         coded = self._base(scene, layout, request, Container(header, chunks))
@@ -116,7 +119,7 @@ class PlaneEncoder:
         return hot + meet_rate(attempt, bpp, layout, self._named("its noise"), len(hot))
 
     def _named(self, what: str) -> str | None:
-        return what if self.strict else None
+        return None if self.in_stack else what
 
 
 def _denoise(request: Request) -> float:

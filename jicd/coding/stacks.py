@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from jicd.coding.rate import is_met
+from jicd.coding.spacer import SPACER
 from jicd.core import container
 from jicd.core.container import HEADER_BYTES, Container
 from jicd.core.fields import Reader, sized
@@ -29,7 +30,7 @@ def encoded_stack(
     """The planes share a rate: what one leaves over or exceeds, the rest make up for."""
     geometry, second = stack.geometry, request.richest
     (height, width), count = geometry.size, geometry.count
-    chunks: dict[str, Data] = {**metadata, "axes": geometry.to_bytes()}
+    chunks: dict[str, Data] = {**SPACER, **metadata, "axes": geometry.to_bytes()}
     overhead = HEADER_BYTES + 16 + sum(len(name) + len(data) + 3 for name, data in chunks.items())
     notes, depth = dict[str, None](), 8
 
