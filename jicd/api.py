@@ -67,6 +67,9 @@ def encode(
         settings: The codec's own settings, as `--set` gives them.
         device: Where a learned codec runs.
 
+    Returns:
+        The file's bytes. Anything that a user should know of them is given as a warning.
+
     >>> import numpy as np
     >>> stack = np.random.default_rng(0).normal(100, 5, (3, 32, 32)).astype(np.float32)
     >>> np.array_equal(decode(encode(stack, axes="ZYX", keep="exact")), stack)
@@ -97,6 +100,14 @@ def decode(
         region: Only this part of each plane: x, y, width and height, from the top left.
         checkpoint: The weights that made the file, unless they are the shipped ones.
         device: Where a learned codec runs.
+
+    Returns:
+        A new array.
+
+    >>> import numpy as np
+    >>> data = encode(np.zeros((40, 60, 3), np.uint8), keep="noisy")
+    >>> decode(data, "denoised", region=(10, 0, 20, 30)).shape
+    (30, 20, 3)
     """
     part = None if region is None else Region.checked(region)
     return Decoder(options_of(checkpoint, device)).decode(container.unpack(data), layer, part)
@@ -131,6 +142,15 @@ def encode_file(
         keep: As in `encode`, or `original` to keep the file itself, byte for byte.
         strip_metadata: Drop all that does not give the samples their meaning.
         force: Overwrite `target` if it exists.
+
+    >>> import pathlib, tempfile, skimage.data, skimage.io
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     photo, kept, again = (pathlib.Path(folder, n) for n in ("a.jpg", "a.jicd", "b.jpg"))
+    ...     skimage.io.imsave(photo, skimage.data.chelsea()[:128, :128])
+    ...     encode_file(photo, kept, keep="original")
+    ...     decode_file(kept, again)
+    ...     again.read_bytes() == photo.read_bytes()
+    True
     """
     request = Request(quality, bpp, keep, noise_bpp, max_error, value_range, nodata, denoise)
     encoder = Encoder(codec, options_of(checkpoint, device, settings))
@@ -148,6 +168,8 @@ def decode_file(
     force: bool = False,
 ) -> None:
     """Decode a `.jicd` file with its metadata, as `jicd decode` does. Its notes are warnings.
+
+    `encode_file` has an example.
 
     Args:
         source: The `.jicd` file.
@@ -196,6 +218,13 @@ def load(name_or_path: PathLike = "compact", *, quality: int | None = None) -> "
     Args:
         name_or_path: A shipped model, or a checkpoint.
         quality: Only for `paper`, which has a network for each of 1 to 6. It is 4 by default.
+
+    Returns:
+        A module in evaluation mode, on the CPU. It takes batches shaped (N, 3, H, W), in 0–1.
+
+    >>> import torch
+    >>> load("compact")(torch.rand(1, 3, 40, 60), quality=2)["x_hat"].shape
+    torch.Size([1, 3, 40, 60])
     """
     from jicd import zoo
 
