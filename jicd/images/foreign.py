@@ -2,6 +2,7 @@
 
 import importlib.util
 import re
+import zlib
 
 from jicd.images.ifd import Dialect
 from jicd.images.refusals import CAMERA_RAW, FLOATS
@@ -14,6 +15,7 @@ def _unread(name: str, way_out: str = "Save it as PNG or TIFF first.") -> str:
 NEEDS_HEIF = "is in the HEIF format, which needs an extra: pip install 'jicd[heif]'."
 _EXPORT = "Export its pixels as TIFF first."
 _DICOM, _MRC = _unread("DICOM", _EXPORT), _unread("MRC", _EXPORT)
+_INSTRUMENT = f"is in an instrument's own format, which jicd does not read. {_EXPORT}"
 
 _DISGUISED = {
     rb".{128}DICM": _DICOM,
@@ -40,6 +42,7 @@ _STARTS = {
     rb"NRRD000\d": _unread("NRRD", _EXPORT),
     rb".{344}n\+1\0|....n\+2\0\r\n": _unread("NIfTI", _EXPORT),
 }
+_OFTEN_GZIPPED = b"|".join([rb"SIMPLE  =|II[*+]\0|MM\0[*+]|P[1-7]\s", *_DISGUISED, *_STARTS])
 _RAW_SUFFIXES = (
     *(".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".fff", ".iiq", ".kdc"),
     *(".mef", ".mos", ".mrw", ".nef", ".nrw", ".orf", ".pef", ".raf", ".rw2", ".rwl", ".sr2"),
@@ -50,6 +53,8 @@ SUFFIXES = {
     **dict.fromkeys((".dcm", ".dicom"), _DICOM),
     **dict.fromkeys((".mrc", ".mrcs"), _MRC),
     **dict.fromkeys((".dm3", ".dm4"), _unread("DigitalMicrograph", _EXPORT)),
+    **dict.fromkeys((".oib", ".oif", ".oir"), _unread("Olympus", _EXPORT)),
+    **dict.fromkeys((".ims", ".zvi", ".emd", ".ser", ".spe", ".sdt"), _INSTRUMENT),
     ".tga": _unread("Targa"),
 }
 """For the files of these kinds that have no signature."""
@@ -69,7 +74,17 @@ def refusal(head: bytes, suffix: str, reader: str | None) -> str | None:
         return CAMERA_RAW
     if reader == "heif" and importlib.util.find_spec("pi_heif") is None:
         return NEEDS_HEIF
+    if not reader and re.match(_OFTEN_GZIPPED, _gunzipped(head), re.DOTALL):
+        return "is a picture compressed with gzip. Unpack it first."
     return None if reader else SUFFIXES.get(suffix)
+
+
+def _gunzipped(head: bytes) -> bytes:
+    """The start of what a gzip file holds. Any other file gives nothing."""
+    try:
+        return zlib.decompressobj(wbits=31).decompress(head, 4096)
+    except zlib.error:
+        return b""
 
 
 def _has_raw_page(head: bytes) -> bool:

@@ -1,3 +1,4 @@
+import gzip
 import io
 import os
 import struct
@@ -81,6 +82,9 @@ def test_pictures_of_other_kinds_are_found_and_refused_with_their_cause(samples,
         "mosaic.tif": (tiff(pixels, photometric="cfa"), "camera raw"),
         "thumbnail first.kdc": (tiff(pixels), "camera raw"),
         "cells": (b"ZISRAWFILE\0\0", "CZI"),
+        "stars.fits.gz": (gzip.compress(b"SIMPLE  =" + bytes(2871)), "gzip"),
+        "head.nii.gz": (gzip.compress(bytes(344) + b"n+1\0"), "gzip"),
+        "cells.ims": (b"\x89HDF", "instrument's own format"),
         "empty.png": (b"", "empty"),
     }
     for name, (data, cause) in files.items():
