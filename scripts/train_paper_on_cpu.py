@@ -18,6 +18,7 @@ from pathlib import Path
 from train import stages
 
 from jicd import registry
+from jicd.core.checkpoint import read_checkpoint
 from jicd.core.output import make_folder, write_bytes
 from jicd.core.quality import LAMBDAS as ZOO_LAMBDAS
 from jicd.errors import JicdError
@@ -71,6 +72,9 @@ class Ladder:
     def __init__(self, architecture: str, options: argparse.Namespace, passed_on: Sequence[str]):
         self.architecture, self.options, self.passed_on = architecture, options, passed_on
         self.output: Path = options.output
+        earlier = read_checkpoint(options.start).card.history if options.start else []
+        self.first_seed = len(earlier) * 10**8
+        """A ladder that goes on from another draws other crops."""
 
     def steps(self, stage: Stage) -> int:
         return math.ceil(self.options.gigapixels * 1e9 * stage.share / stage.batch / stage.crop**2)
@@ -110,10 +114,7 @@ class Ladder:
                 break
         else:
             run = self.output / "runs" / f"{prefix}-{done}"
-            if index and not weights:
-                weights = (
-                    self.rung(stage.parent) if stage.parent else self.latest(STAGES[index - 1])[1]
-                )
+            weights = weights or self._start_of(index)
 
         first, steps = _number(run.name), self.steps(stage)
         settings = {
@@ -121,7 +122,7 @@ class Ladder:
             "data.root": json.dumps([str(folder) for folder in self.options.data]),
             "data.crop": stage.crop,
             "data.batch_size": stage.batch // cores,
-            "data.seed": index * 10**7 + first,
+            "data.seed": self.first_seed + index * 10**7 + first,
             "model.loss.lmbda": LAMBDAS[self.architecture][stage.quality - 1],
             "model.optimisation.rate": stage.rate,
             "trainer.devices": cores,
@@ -141,6 +142,11 @@ class Ladder:
                 self._keep(stage, run, reached)
         if reached <= done:
             raise JicdError(f"{run}: it made no step.")
+
+    def _start_of(self, index: int) -> Path | None:
+        if parent := STAGES[index].parent:
+            return self.rung(parent)
+        return self.latest(STAGES[index - 1])[1] if index else self.options.start
 
     def _keep(self, stage: Stage, run: Path, step: int) -> None:
         from jicd.training.export import export_checkpoint
@@ -167,12 +173,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--data", type=Path, nargs="+", required=True, help="clean pictures")
     parser.add_argument("-o", "--output", type=Path, required=True, help="the folder of all stages")
     parser.add_argument("--only", choices=LADDERS, help="train one of the two ladders")
+    parser.add_argument("--start", type=Path, help="go on from the fifth rung of an earlier ladder")
     parser.add_argument("--cores", type=int, choices=(1, 2), default=1, help="they share a batch")
     parser.add_argument("--hours", type=float, default=math.inf, help="stop after this time")
     parser.add_argument("--gigapixels", type=float, default=8.0, help="for each ladder")
     options, passed_on = parser.parse_known_args(arguments)
     if not 0 < options.gigapixels < math.inf:
         parser.error("--gigapixels must be positive")
+    if options.start and not options.only:
+        parser.error("--start needs --only, since its weights are of one architecture")
     deadline = time.monotonic() + 3600 * options.hours
     try:
         for architecture in [options.only] if options.only else LADDERS:

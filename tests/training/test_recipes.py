@@ -138,6 +138,12 @@ def test_the_cpu_ladders_go_on_from_their_weights_alone(
     assert norms[1][:2].norm() / norms[0][:2].norm() == pytest.approx(1.365, rel=0.02)
     assert norms[1][2:].norm() / norms[0][2:].norm() == pytest.approx(1, rel=0.02)
 
+    monkeypatch.setattr(recipe, "STAGES", tiny[1:2])
+    signal_at({})
+    recipe.main([*arguments, "-o", "longer", "--start=out/paper/paper-1-q5.safetensors"])
+    history = zoo.read("longer/paper/paper-1-q5.safetensors").card.history
+    assert len({run["config"]["data"]["seed"] for run in history}) == len(history) == 4
+
 
 def test_a_failed_command_ends_the_script(stages, tmp_path, capfd):
     with pytest.raises(SystemExit) as stop:
