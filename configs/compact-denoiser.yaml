@@ -43,8 +43,10 @@ data:
     grain:3-20: 0.015
   augmentation:
     {detailed: 0.6, rescale: 0.45, zoom: [0.5, 1.3], recolour: 0.3, grey: 0.12, draw_on: 0.03,
-     spots: 0.01, border: 0.04}
+     page: 0.005, spots: 0.01, border: 0.04}
   augmentation_for:
+    none: {detailed: 0.6, rescale: 0.45, recolour: 0.3, grey: 0.12, draw_on: 0.15, page: 0.2}
+    awgn:0-12: {detailed: 0.6, rescale: 0.45, recolour: 0.3, grey: 0.12, draw_on: 0.1, page: 0.1}
     sensor: &shot
       {detailed: 0.3, enlarge: 0.8, darken: 0.8, recolour: 0.4, grey: 0.02, draw_on: 0.01, spots: 0.01,
        border: 0.04}

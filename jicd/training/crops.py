@@ -15,7 +15,7 @@ from jicd.core.loss import Example
 from jicd.errors import JicdError
 from jicd.noise import Noise, parse_noise
 from jicd.noise.signals import log_uniform
-from jicd.training.drawings import draw_on
+from jicd.training.drawings import draw_on, fill_page
 from jicd.training.scenes import add_spots, darken, fluoresce, granulate
 
 PAIRED = "paired"
@@ -49,6 +49,8 @@ class Augmentation:
     """The share of crops with a flat part that has no noise, as a caption bar or a burnt sky is."""
     detailed: float = 0.0
     """The share of crops that are the most detailed of three. Flat ones teach little."""
+    page: float = 0.0
+    """The share of crops that are filled with text or a fine pattern. Their errors are large."""
 
 
 class NoiseMixture:
@@ -132,6 +134,7 @@ class Crops(Dataset[Example]):
         pixels = _recolour(_target(self._crop(shares, rng)), shares, rng).permute(1, 2, 0).numpy()
         for share, change in (
             (shares.draw_on, draw_on),
+            (shares.page, fill_page),
             (shares.darken, darken),
             (shares.fluoresce, fluoresce),
             (shares.granulate, granulate),

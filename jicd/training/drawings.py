@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
+from jicd.noise.signals import log_uniform
+
 _LETTERS = list(string.ascii_letters + string.digits + " " * 8)
 
 
@@ -27,6 +29,15 @@ def draw_on(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.u
         cover = np.dstack([mark(patch.shape[0], patch.shape[1], rng) for _ in range(planes)])
         patch[:] = (patch * (1 - cover) + _colour(channels, rng) * cover).round()
     return drawn
+
+
+def fill_page(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
+    """Text or a pattern from edge to edge. With no quiet part, it looks like strong noise."""
+    height, width, channels = pixels.shape
+    paper = _colour(channels, rng) if rng.random() < 0.8 else pixels
+    ink = _colour(channels, rng) if rng.random() < 0.5 else 255.0 * (np.mean(paper) < 128)
+    cover = (_text if rng.random() < 0.75 else _pattern)(height, width, rng)[..., None]
+    return np.broadcast_to(paper * (1 - cover) + ink * cover, pixels.shape).round().astype(np.uint8)
 
 
 def _span(length: int, rng: np.random.Generator) -> slice:
@@ -61,6 +72,7 @@ def _text(height: int, width: int, rng: np.random.Generator) -> NDArray[np.float
     cover = Image.new("L", (width, height))
     pen = ImageDraw.Draw(cover)
     pen.fontmode = "L" if rng.random() < 0.7 else "1"
-    words = "\n".join("".join(line) for line in rng.choice(_LETTERS, (4, 10)))
-    pen.multiline_text((0, 0), words, 255, spacing=1, font_size=int(rng.integers(9, 25)))
+    size = round(log_uniform(rng, 9, 24))
+    letters = rng.choice(_LETTERS, (height // size + 1, 2 * width // size + 2))
+    pen.multiline_text((0, 0), "\n".join(map("".join, letters)), 255, spacing=1, font_size=size)
     return np.asarray(cover) / 255

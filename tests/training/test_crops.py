@@ -4,6 +4,7 @@ import torch
 
 from jicd import JicdError
 from jicd.training.crops import Augmentation, Crops, NoiseMixture
+from jicd.training.drawings import fill_page
 from jicd.training.scenes import granulate
 
 FLAT = [torch.full((3, 40, 40), 100, dtype=torch.uint8)]
@@ -17,6 +18,7 @@ def test_an_example_depends_on_its_index_and_the_seed_alone(clean):
             recolour=0.5,
             grey=0.5,
             draw_on=0.5,
+            page=0.2,
             enlarge=0.5,
             darken=0.5,
             fluoresce=0.5,
@@ -119,3 +121,10 @@ def test_enlarged_crops_are_softer_and_detailed_ones_rougher(clean):
 
     assert roughness(Augmentation(enlarge=1)) < 0.6 * roughness(Augmentation())
     assert roughness(Augmentation(detailed=1)) > 1.4 * roughness(Augmentation())
+
+
+def test_a_page_has_ink_in_every_quarter():
+    grey, rng = np.full((64, 64, 3), 128, np.uint8), np.random.default_rng(0)
+    pages = np.array([fill_page(grey, rng) for _ in range(20)]).reshape(20, 2, 32, 2, 32, 3)
+    contrasts = np.ptp(pages, axis=(2, 4)).max(axis=-1).min(axis=(1, 2))
+    assert np.median(contrasts) > 100
