@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
 
-from jicd.compact import base_decoder, fallback
+from jicd.compact import base_decoder, fallback, patterns
 from jicd.compact.accelerated import Accelerated
 from jicd.compact.base_decoder import BaseDecoder, Latent
 from jicd.compact.base_layer import Analysis
@@ -28,6 +29,13 @@ ANALYSIS_TILE, ANALYSIS_MARGIN = 96, 4
 """In positions of the latent. The margins keep the tiles from showing."""
 
 Choice = Callable[[Callable[[float], bytes]], Coded]
+
+
+class _Attempt(NamedTuple):
+    analysed: Tensor
+    coded: Coded
+    decoded: Pixels
+    wrong: Cells
 
 
 class BaseCoder:
@@ -78,31 +86,48 @@ class BaseCoder:
         return join_streams(self.decoder.map(write, jobs))
 
     def encode_checked(
-        self, colour: Pixels, layout: Layout, denoise: float, choose: Choice
+        self, colour: Pixels, layout: Layout, denoise: float, choose: Choice, repairs: bool
     ) -> tuple[Coded, Pixels]:
         """The layer and its pixels. Where those hold what `colour` does not, a blur is coded.
 
         `choose` is given a function from a quality to a payload, and returns the layer to keep.
+        If it `repairs`, fine patterns are stored beside the latent.
         """
 
-        def attempt() -> tuple[Coded, Cells, Pixels]:
+        def attempt(meant: Pixels, analysed: Tensor) -> _Attempt:
             coded, decoded = self._chosen(analysed, layout, choose)
-            return coded, fallback.wrong_cells(decoded, colour, layout, coded.quality), decoded
+            wrong = fallback.wrong_cells(decoded, meant, layout, coded.quality)
+            return _Attempt(analysed, coded, decoded, wrong)
 
-        analysed = self.analyse(colour, layout, denoise)
-        results = [attempt()]
+        meant = patterns.blurred(colour, layout) if repairs else colour
+        best = last = attempt(meant, self.analyse(meant, layout, denoise))
         for reach, contrast in fallback.ATTEMPTS:
-            if not (wrong := results[-1][1]).any():
+            if not last.wrong.any():
                 break
-            before, (colour, near) = (
-                colour,
-                fallback.softened(colour, layout, wrong, reach, contrast),
-            )
-            if not np.array_equal(colour, before):
-                analysed = self.analyse(colour, layout, denoise, (analysed, near))
-                results.append(attempt())
-        coded, wrong, decoded = min(results, key=lambda result: int(result[1].sum()))
-        return replace(coded, notes=fallback.notes_on(wrong)), decoded
+            softer, near = fallback.softened(meant, layout, last.wrong, reach, contrast)
+            if not np.array_equal(softer, meant):
+                meant = softer
+                last = attempt(meant, self.analyse(meant, layout, denoise, (last.analysed, near)))
+                best = min(best, last, key=lambda each: int(each.wrong.sum()))
+        if repairs and (erased := patterns.pattern_cells(colour, best.decoded, layout)).any():
+            best = self._repaired(best, colour, erased, layout, choose)
+        return replace(best.coded, notes=fallback.notes_on(best.wrong)), best.decoded
+
+    def _repaired(
+        self, before: _Attempt, colour: Pixels, erased: Cells, layout: Layout, choose: Choice
+    ) -> _Attempt:
+        def encode(quality: float) -> bytes:
+            coded, decoded = before.coded, before.decoded
+            if quality != coded.quality:
+                coded, decoded = self._chosen(
+                    before.analysed, layout, lambda encode: Coded(encode(quality), quality)
+                )
+            return patterns.attach(coded.payload, colour, decoded, erased, layout, quality)
+
+        coded = choose(encode)
+        decoded = patterns.decode(self.decoder, coded, layout, layout.whole)
+        wrong = before.wrong & fallback.wrong_cells(decoded, colour, layout, coded.quality)
+        return _Attempt(before.analysed, coded, decoded, wrong)
 
     def _chosen(self, analysed: Tensor, layout: Layout, choose: Choice) -> tuple[Coded, Pixels]:
         joined, tried = np.empty((*analysed.shape[2:], analysed.shape[1]), np.float32), []

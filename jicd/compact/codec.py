@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from jicd.compact import plain
+from jicd.compact import patterns, plain
 from jicd.compact.base_decoder import BaseDecoder
 from jicd.compact.config import CompactConfig
 from jicd.compact.int16.base import Int16Base
@@ -78,23 +78,26 @@ class CompactCodec(LearnedCodec):
 
     def encode(self, colour: Pixels, layout: Layout, target: Target) -> Coded:
         choose = functools.partial(_meet, target, layout)
-        coded, decoded = self.base.encode_checked(colour, layout, target.denoise, choose)
-        if target.denoise == 0 and self._has_plain:
+        marks = self._has_marks
+        coded, decoded = self.base.encode_checked(colour, layout, target.denoise, choose, marks)
+        if target.denoise == 0 and marks:
             error = squared_error(decoded, colour)
             return plain.better_of(coded, error, self.noise, colour, layout, target)
         return coded
 
     @property
-    def _has_plain(self) -> bool:
-        """Release 1 has the float64 models, and would take such a payload for a damaged one."""
+    def _has_marks(self) -> bool:
+        """Whether a payload may be more than a latent: release 1 reads those of float64 models."""
         return self.checkpoint.card.arithmetic != FLOAT64
 
     def decode(self, coded: Coded, layout: Layout) -> Pixels:
         return self.decode_region(coded, layout, layout.whole)
 
     def decode_region(self, coded: Coded, layout: Layout, region: Region) -> Pixels:
-        if self._has_plain and coded.payload.startswith(plain.MARK):
+        if self._has_marks and coded.payload.startswith(plain.MARK):
             return plain.decode(self.noise_decoder, coded.payload, layout, region)
+        if self._has_marks and coded.payload.startswith(patterns.MARK):
+            return patterns.decode(self.base_decoder, coded, layout, region)
         return self.base_decoder.decode(coded.payload, coded.quality, layout, region)
 
     def encode_noise(self, colour: Pixels, coded: Coded, layout: Layout, size: int | None) -> bytes:

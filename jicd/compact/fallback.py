@@ -34,14 +34,19 @@ _CLIPPING_BIAS = 7
 _TILE = 64
 
 
+def step_of(quality: float) -> float:
+    """The best step for an orthonormal transform at high rates, as a share of white."""
+    return math.sqrt(18 / (DEFAULT_LAMBDA * 2 ** level_of(quality) * math.log(2))) / 255
+
+
 def wrong_cells(decoded: Pixels, meant: Pixels, layout: Layout, quality: float) -> Cells:
     """Those whose DCT exceeds the largest in the nine cells of `meant` around them."""
-    step = math.sqrt(18 / (DEFAULT_LAMBDA * 2 ** level_of(quality) * math.log(2))) / 255
+    step = step_of(quality)
     found = np.empty([-(-side // STRIDE) for side in meant.shape[:2]], np.float32)
 
     def measure(tile: Tile) -> None:
         sizes = _sizes(decoded[scaled(tile.inner, STRIDE)], layout)
-        bounds = _widened(_sizes(meant[scaled(tile.outer, STRIDE)], layout), 1)[tile.crop]
+        bounds = widened(_sizes(meant[scaled(tile.outer, STRIDE)], layout), 1)[tile.crop]
         excess = _size(np.maximum(sizes - bounds - np.float32(step / 2), 0))
         if (suspect := excess > TOLERANCE).any():
             excess[suspect] = _beyond_doubt(sizes[suspect], bounds[suspect], step)
@@ -91,12 +96,12 @@ def softened(
 
     There it blurs patterns that alternate by `contrast` or more, and leaves their edges sharp.
     """
-    near, result = _widened(wrong, reach), colour.copy()
+    near, result = widened(wrong, reach), colour.copy()
     for tile in tiles(layout.height, layout.width, _TILE * STRIDE, STRIDE):
         if near[covering(tile.inner, STRIDE)].any():
             x = colour[tile.outer].astype(np.float32)
             cells = near[covering(tile.outer, STRIDE)].repeat(STRIDE, 0).repeat(STRIDE, 1)
-            pattern = ~_widened(~_widened(_alternation(x) >= contrast * layout.peak, 1), 1)
+            pattern = ~widened(~widened(_alternation(x) >= contrast * layout.peak, 1), 1)
             chosen = (pattern & cells[: x.shape[0], : x.shape[1]])[..., None]
             blurred = _blurred(x * chosen) / _blurred(chosen.astype(np.float32)).clip(min=1 / 16)
             np.copyto(result[tile.inner], np.rint(blurred[tile.crop]), "unsafe", chosen[tile.crop])
@@ -121,7 +126,7 @@ def notes_on(wrong: Cells) -> tuple[str, ...]:
     )
 
 
-def _widened(values: NDArray, reach: int) -> NDArray:
+def widened(values: NDArray, reach: int) -> NDArray:
     """The largest within `reach`, along the first two axes."""
     for axis in (0, 1) * reach:
         before, values = values.swapaxes(0, axis), values.copy()

@@ -1,7 +1,7 @@
 """Write tests/golden/int16: a small checkpoint, files that it decodes, and their pixels' hashes.
 
-They pin the 16-bit arithmetic across machines and releases, whatever weights ship. So they are
-made once, and this script refuses to replace them.
+They pin the 16-bit arithmetic across machines and releases, whatever weights ship. So each is
+made once, and this script only adds those that are missing.
 """
 
 import hashlib
@@ -82,25 +82,30 @@ def forged(codec: CompactCodec, quality: float, fineness: int) -> bytes:
 
 
 def main() -> None:
-    GOLDEN.mkdir()
+    GOLDEN.mkdir(exist_ok=True)
     codec, photograph, rng = small_codec(), skimage.data.astronaut(), np.random.default_rng(0)
-    (weights := GOLDEN / "small.safetensors").write_bytes(codec.checkpoint.to_bytes())
+    if not (weights := GOLDEN / "small.safetensors").exists():
+        weights.write_bytes(codec.checkpoint.to_bytes())
+    striped = photograph[60:105, 170:230].copy()
+    striped[11:, 13:] = np.resize([(255, 0, 40), (0, 255, 40)], (47, 3))
     strip = np.tile(photograph[100:109, :, 1:2], (1, 3, 1))[:, :1100].astype(np.uint16) * 257
     files = {
         "colour.jicd": encoded(
             codec, parse_noise("awgn:25")(photograph[60:145, 170:270], rng), 8, 4
         ),
         "tiles.jicd": encoded(codec, parse_noise("awgn:5")(strip, rng), 16, 6.5),
+        "patterns.jicd": encoded(codec, striped, 8, 4),
         "forged-fine.jicd": forged(codec, 32.767, 32767),
         "forged-usual.jicd": forged(codec, 4, 8192),
         "forged-coarse.jicd": forged(codec, -32.768, -32768),
     }
-    hashes = {}
-    for name, data in files.items():
-        (GOLDEN / name).write_bytes(data)
+    index = GOLDEN / "pixels.json"
+    hashes = json.loads(index.read_text()) if index.exists() else {}
+    for name in sorted(files.keys() - hashes.keys()):
+        (GOLDEN / name).write_bytes(data := files[name])
         layers = [jicd.decode(data, layer, checkpoint=weights) for layer in ("denoised", None)]
         hashes[name] = [hashlib.sha256(layer.tobytes()).hexdigest() for layer in layers]
-    (GOLDEN / "pixels.json").write_text(json.dumps(hashes, indent=2) + "\n")
+    index.write_text(json.dumps(hashes, indent=2) + "\n")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import torch
 from PIL import Image, ImageDraw
 
 import jicd
-from jicd.compact import base_coder, base_decoder, fallback, noise_decoder
+from jicd.compact import base_coder, base_decoder, fallback, noise_decoder, patterns
 from jicd.core.codec import Layout, Target
 from jicd.noise import parse_noise
 from jicd.registry import open_codec
@@ -73,6 +73,7 @@ def test_extreme_pictures_decode_to_what_the_network_makes_of_them(
     model, name, as_batch, monkeypatch
 ):
     monkeypatch.setattr(fallback, "TOLERANCE", np.inf)  # The module has no fallback.
+    monkeypatch.setattr(patterns, "_LEAST_CONTRAST", np.inf)
     pixels = EXTREMES[name]
     data = jicd.encode(pixels, quality=8, keep="noisy")
     base, whole = (jicd.decode(data, layer).astype(float) for layer in ("denoised", "noisy"))

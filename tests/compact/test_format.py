@@ -7,6 +7,7 @@ import itertools
 import json
 import math
 import struct
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -238,7 +239,24 @@ class Layer:
         return y_hat, state
 
 
+def with_patterns(stream, quality, layout):
+    step, count = varint(stream), varint(stream)
+    data = zlib.decompress(stream.read(varint(stream)))
+    pixels, cell = denoised(stream.read(), quality, layout).astype(int), -1
+    h = np.array([[(-1) ** bin(a & b).count("1") for b in range(8)] for a in range(8)])
+    indices = np.frombuffer(data[4 * count :], "<i2").reshape(count, -1, 8, 8)
+    for gap, q in zip(struct.unpack_from(f"<{count}I", data), indices, strict=True):
+        cell += gap + 1
+        row, column = divmod(cell, math.ceil(layout.width / 8))
+        part = pixels[8 * row : 8 * row + 8, 8 * column : 8 * column + 8]
+        gain = (step * np.einsum("ru,kuv,vc->rck", h, q, h) + 4) // 8
+        part += gain[: part.shape[0], : part.shape[1]]
+    return pixels.clip(0, layout.peak).astype(layout.dtype)
+
+
 def denoised(payload, quality, layout):
+    if payload[0] == 1:
+        return with_patterns(io.BytesIO(payload[1:]), quality, layout)
     base, levels = Layer("base"), np.array([0, -2921, -1939, -979, 0, 966, 1939, 2910, 3882]) / 1024
     i = min(max(math.floor(quality), 1), 7)
     level = levels[i] + (quality - i) * (levels[i + 1] - levels[i])
