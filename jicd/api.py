@@ -70,10 +70,11 @@ def encode(
     Returns:
         The file's bytes. Anything that a user should know of them is given as a warning.
 
-    >>> import numpy as np
-    >>> stack = np.random.default_rng(0).normal(100, 5, (3, 32, 32)).astype(np.float32)
-    >>> np.array_equal(decode(encode(stack, axes="ZYX", keep="exact")), stack)
-    True
+    Examples:
+        >>> import numpy as np
+        >>> stack = np.random.default_rng(0).normal(100, 5, (3, 32, 32)).astype(np.float32)
+        >>> np.array_equal(decode(encode(stack, axes="ZYX", keep="exact")), stack)
+        True
     """
     request = Request(quality, bpp, keep, noise_bpp, max_error, value_range, nodata, denoise)
     encoder = Encoder(codec, options_of(checkpoint, device, settings))
@@ -104,10 +105,11 @@ def decode(
     Returns:
         A new array.
 
-    >>> import numpy as np
-    >>> data = encode(np.zeros((40, 60, 3), np.uint8), keep="noisy")
-    >>> decode(data, "denoised", region=(10, 0, 20, 30)).shape
-    (30, 20, 3)
+    Examples:
+        >>> import numpy as np
+        >>> data = encode(np.zeros((40, 60, 3), np.uint8), keep="noisy")
+        >>> decode(data, "denoised", region=(10, 0, 20, 30)).shape
+        (30, 20, 3)
     """
     part = None if region is None else Region.checked(region)
     return Decoder(options_of(checkpoint, device)).decode(container.unpack(data), layer, part)
@@ -143,14 +145,15 @@ def encode_file(
         strip_metadata: Drop all that does not give the samples their meaning.
         force: Overwrite `target` if it exists.
 
-    >>> import pathlib, tempfile, skimage.data, skimage.io
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     photo, kept, again = (pathlib.Path(folder, n) for n in ("a.jpg", "a.jicd", "b.jpg"))
-    ...     skimage.io.imsave(photo, skimage.data.chelsea()[:128, :128])
-    ...     encode_file(photo, kept, keep="original")
-    ...     decode_file(kept, again)
-    ...     again.read_bytes() == photo.read_bytes()
-    True
+    Examples:
+        >>> import pathlib, tempfile, skimage.data, skimage.io
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     photo, kept, again = (pathlib.Path(folder, n) for n in ("a.jpg", "a.jicd", "b.jpg"))
+        ...     skimage.io.imsave(photo, skimage.data.chelsea()[:128, :128])
+        ...     encode_file(photo, kept, keep="original")
+        ...     decode_file(kept, again)
+        ...     again.read_bytes() == photo.read_bytes()
+        True
     """
     request = Request(quality, bpp, keep, noise_bpp, max_error, value_range, nodata, denoise)
     encoder = Encoder(codec, options_of(checkpoint, device, settings))
@@ -189,10 +192,11 @@ def decode_file(
 def info(data: bytes) -> dict[str, Any]:
     """What `jicd info --json` prints of a `.jicd` file's bytes. Nothing is decoded.
 
-    >>> import numpy as np
-    >>> facts = info(encode(np.zeros((20, 30), np.uint8), "spiht", keep="exact"))
-    >>> facts["width"], list(facts["layers"])
-    (30, ['denoised', 'exact'])
+    Examples:
+        >>> import numpy as np
+        >>> facts = info(encode(np.zeros((20, 30), np.uint8), "spiht", keep="exact"))
+        >>> facts["width"], list(facts["layers"])
+        (30, ['denoised', 'exact'])
     """
     return facts_of(container.unpack(data), len(data))
 
@@ -200,9 +204,10 @@ def info(data: bytes) -> dict[str, Any]:
 def strip(data: bytes) -> bytes:
     """The bytes of a `.jicd` file without its second layer. Nothing is decoded.
 
-    >>> import numpy as np
-    >>> list(info(strip(encode(np.zeros((20, 30), np.uint8), "spiht", keep="exact")))["layers"])
-    ['denoised']
+    Examples:
+        >>> import numpy as np
+        >>> list(info(strip(encode(np.zeros((20, 30), np.uint8), "spiht", keep="exact")))["layers"])
+        ['denoised']
     """
     return container.pack(container.unpack(data).stripped())
 
@@ -222,9 +227,10 @@ def load(name_or_path: PathLike = "compact", *, quality: int | None = None) -> "
     Returns:
         A module in evaluation mode, on the CPU. It takes batches shaped (N, 3, H, W), in 0–1.
 
-    >>> import torch
-    >>> load("compact")(torch.rand(1, 3, 40, 60), quality=2)["x_hat"].shape
-    torch.Size([1, 3, 40, 60])
+    Examples:
+        >>> import torch
+        >>> load("compact")(torch.rand(1, 3, 40, 60), quality=2)["x_hat"].shape
+        torch.Size([1, 3, 40, 60])
     """
     from jicd import zoo
 

@@ -102,10 +102,11 @@ def save(model: nn.Module, path: PathLike, *, name: str | None = None, force: bo
             dashes. By default it is taken from `path`.
         force: Overwrite other weights at `path`. Files that they made can then not be decoded.
 
-    >>> import jicd, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     jicd.save(jicd.load("compact"), f"{folder}/mine.safetensors")
-    ...     again = jicd.load(f"{folder}/mine.safetensors")
+    Examples:
+        >>> import jicd, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     jicd.save(jicd.load("compact"), f"{folder}/mine.safetensors")
+        ...     again = jicd.load(f"{folder}/mine.safetensors")
     """
     if not isinstance(model, nn.Module):
         raise JicdError(f"the model must be an nn.Module, not {type(model).__name__}.")

@@ -38,8 +38,9 @@ def bd_rate(
     Returns:
         Per cent more bits at equal quality, so negative is a saving.
 
-    >>> round(bd_rate(([0.2, 0.4, 0.8], [28, 31, 34]), ([0.1, 0.2, 0.4], [28, 31, 34])))
-    -50
+    Examples:
+        >>> round(bd_rate(([0.2, 0.4, 0.8], [28, 31, 34]), ([0.1, 0.2, 0.4], [28, 31, 34])))
+        -50
     """
     pair = read_pair(anchor, test, metric, lower_is_better, rate)
     return compare(pair.anchor, pair.test, method).bd_rate

@@ -90,10 +90,12 @@ def evaluate(
     Returns:
         The curves, with each picture's values.
 
-    >>> import skimage.data
-    >>> results = evaluate({"cat": skimage.data.chelsea()[:64, :64]}, "awgn:5", ["jpeg"], quality=4)
-    >>> list(results.to_pandas())
-    ['codec', 'point', 'picture', 'bpp', 'psnr', 'ssim', 'ms-ssim']
+    Examples:
+        >>> import skimage.data
+        >>> pictures = {"cat": skimage.data.chelsea()[:64, :64]}
+        >>> results = evaluate(pictures, "awgn:5", ["jpeg"], quality=4)
+        >>> list(results.to_pandas())
+        ['codec', 'point', 'picture', 'bpp', 'psnr', 'ssim', 'ms-ssim']
     """
     dataset = dataset_of(data, noise, seed, only, depth)
     aimed = {"quality": quality, "bpp": bpp, "noise_bpp": noise_bpp, "max_error": max_error}

@@ -32,11 +32,12 @@ class Results:
 
     `anchor` is by default the one that `evaluate` was given, and `metric` the first of its metrics.
 
-    >>> import jicd, skimage.data
-    >>> pictures = {"cat": skimage.data.chelsea()[:64, :64]}
-    >>> results = jicd.evaluate(pictures, noise="none", codecs=["jpeg", "webp"], quality=[3, 5, 7])
-    >>> results.bd_rate("webp", anchor="jpeg") < 0
-    True
+    Examples:
+        >>> import jicd, skimage.data
+        >>> pictures = {"cat": skimage.data.chelsea()[:64, :64]}
+        >>> results = jicd.evaluate(pictures, "none", ["jpeg", "webp"], quality=[3, 5, 7])
+        >>> results.bd_rate("webp", anchor="jpeg") < 0
+        True
     """
 
     def __init__(self, measurements: Measurements):

@@ -34,9 +34,10 @@ def add_noise(
     Returns:
         Pixels of the same type and shape.
 
-    >>> noisy = add_noise(np.full((256, 256), 128, np.uint8), "awgn:25", seed=0)
-    >>> round(float(noisy.std()))
-    25
+    Examples:
+        >>> noisy = add_noise(np.full((256, 256), 128, np.uint8), "awgn:25", seed=0)
+        >>> round(float(noisy.std()))
+        25
     """
     model, pixels = parse_noise(noise), check_picture(pixels)
     check_seed_and_depth(seed, depth)

@@ -39,8 +39,9 @@ class Program:
         version: Its results are cached only if this is given. Change it when the program does.
         timeout: The seconds that one command may take.
 
-    >>> cjxl = Program("cjxl {input} {output} -d {quality}", "djxl {input} {output}",
-    ...                qualities=[1, 2, 4, 8], suffix=".jxl")
+    Examples:
+        >>> cjxl = Program("cjxl {input} {output} -d {quality}", "djxl {input} {output}",
+        ...                qualities=[1, 2, 4, 8], suffix=".jxl")
     """
 
     encode: str | Sequence[str]
