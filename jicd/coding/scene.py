@@ -20,6 +20,8 @@ from jicd.layers.tone.curve import ToneCurve
 
 _FAINTEST_NOISE = 0.15 / 255
 """Under this share of white, even the finest step is coarse beside the noise."""
+_FAINT_SPAN = 32
+"""Levels of an 8-bit picture. The default quality moves samples by about a tenth of that."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ def scene_of(
     plain = sample_types.is_plain(colour.dtype)
     toned = value_range is not None or not plain or (learned and colour.itemsize > 1)
     if not toned and marker is None and valid is None:
-        return Scene(colour, SceneMap())
+        return Scene(colour, SceneMap(), caveats=_faintness(colour) if learned else ())
 
     kept = ~np.isfinite(colour) if marker is None else ~np.isfinite(colour) | (colour == marker)
     holes = kept
@@ -176,6 +178,24 @@ def _caveats(noise: noise_profile.NoiseProfile) -> tuple[str, ...]:
             "for noise. --max-error 0.5sigma keeps it.",
         )
     return ()
+
+
+def _faintness(colour: Pixels) -> tuple[str, ...]:
+    """In 8 bits a quality counts against white. A grey picture may be meant to be stretched."""
+    rows, columns = (length // 4 for length in colour.shape[:2])
+    if colour.shape[2] > 1 or min(rows, columns) < 8:
+        return ()
+    values = noise_profile.sample_of(colour)
+    low, high = np.quantile(values, [0.001, 0.999])
+    if high - low > _FAINT_SPAN:
+        return ()
+    means = colour[: 4 * rows, : 4 * columns].reshape(rows, 4, columns, 4).mean(axis=(1, 3))
+    if means.std() < max(values.std() / 2, 0.5):  # Flat, but for its noise.
+        return ()
+    return (
+        f"nearly all its samples lie from {low:.0f} to {high:.0f}, and the denoised layer loses "
+        f"detail of so little contrast. Give --range {values[0]:.0f},{values[-1]:.0f}.",
+    )
 
 
 def _ends(values: Pixels, value_range: tuple[float, float] | None) -> tuple[float, float]:

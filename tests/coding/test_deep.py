@@ -178,3 +178,15 @@ def test_a_rate_counts_the_curve_and_the_mask(cells):
 def test_a_request_that_makes_no_sense_is_refused(cells, options, cause):
     with pytest.raises(JicdError, match=cause):
         jicd.encode(cells[1], "spiht", **options)
+
+
+def test_a_faint_8_bit_picture_gets_a_note_whose_range_saves_it(recwarn):
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[:64, :64]
+    truth = 5 + 4 * np.sin(x / 5) * np.cos(y / 4)
+    counts = rng.poisson(truth).astype(np.uint8)
+    with pytest.warns(UserWarning, match=f"Give --range 0,{counts.max()}"):
+        jicd.encode(counts)
+    assert rms(coded(counts, value_range=(0, counts.max())) - truth) < truth.std() / 2
+    jicd.encode(counts, keep="exact")
+    jicd.encode(rng.poisson(5, (64, 64)).astype(np.uint8))
+    assert not any("--range" in str(each.message) for each in recwarn)
