@@ -109,8 +109,8 @@ class ModuleRestorer(Restorer):
     def restore(self, colour: Pixels, degradation: Degradation) -> Pixels:
         layout = degradation.layout
         x = _input(self._module, colour, layout, self._device)
-        told = "sigma" in plugins.parameters(self._module.forward)
-        y = self._module(x, **{"sigma": degradation.sigma / layout.peak} if told else {})
+        takes_sigma = "sigma" in plugins.parameters(self._module.forward)
+        y = self._module(x, **{"sigma": degradation.sigma / layout.peak} if takes_sigma else {})
         return _pixels(_checked(y, tuple(x.shape)), layout)
 
 

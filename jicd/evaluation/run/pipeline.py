@@ -133,8 +133,8 @@ def _restore(
         clean = sample.clean if step.oracle else None
         restorer = _load(step).stage
         if step.toned and restorer.needs_scale and (scale := sample.scale):
-            told = Degradation(scale.layout, scale.sigma(sample.clean, sample.noisy))
-            pixels = scale.restored(restorer.restore(scale.tones(pixels), told), pixels)
+            degradation = Degradation(scale.layout, scale.sigma(sample.clean, sample.noisy))
+            pixels = scale.restored(restorer.restore(scale.tones(pixels), degradation), pixels)
         else:
             pixels = restorer.restore(pixels, replace(degradation, clean=clean))
         degradation = sample.degradation  # Only the first comes straight after the codec.
