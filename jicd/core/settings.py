@@ -1,4 +1,7 @@
-"""Frozen dataclasses of settings, filled from `--set key=value`, YAML or a checkpoint."""
+"""Frozen dataclasses of settings, filled from `--set key=value`, YAML or a checkpoint.
+
+jsonargparse could fill them, but its errors run to several lines and suggest no near name.
+"""
 
 import dataclasses
 import json
