@@ -3,7 +3,7 @@ model:
   loss:
     class_path: jicd.training.losses.BaseLayerLoss
     init_args: {side_weight: 0, trellis: true, train_denoiser: false}
-  optimisation: {rate: 1.5e-4, warm_up: 10, decay: [80, 400]}
+  optimisation: {rate: 2.5e-4, warm_up: 10, decay: [80, 400]}
 data:
   crop: 192
   batch_size: 8
