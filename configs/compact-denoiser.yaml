@@ -10,7 +10,9 @@ model:
       analysis_fine_depth: 2
       detour_depths: [3, 3]
       synthesis_depths: [3, 2]
-  loss: jicd.training.losses.DenoiserLoss
+  loss:
+    class_path: jicd.training.losses.DenoiserLoss
+    init_args: {floor: 30}
   optimisation:
     method: soap
     rate: 1.0e-3
@@ -22,9 +24,9 @@ data:
   crop: 128
   batch_size: 24
   batches_per_epoch: 500
-  noise:
-    awgn:10-55: 0.44
-    awgn:40-55: 0.03
+  noise: # In proportion.
+    awgn:10-55: 0.62
+    awgn:40-55: 0.16
     awgn:0-12: 0.03
     none: 0.04
     practical: 0.03
@@ -42,8 +44,8 @@ data:
     hot-pixels:3-25: 0.008
     grain:3-20: 0.015
   augmentation:
-    {detailed: 0.6, rescale: 0.45, zoom: [0.5, 1.3], recolour: 0.3, grey: 0.12, draw_on: 0.03,
-     page: 0.005, spots: 0.01, border: 0.04}
+    {detailed: 0.7, rescale: 0.45, zoom: [0.5, 1.3], recolour: 0.3, grey: 0.1, draw_on: 0.02,
+     page: 0.003, spots: 0.005, border: 0.02}
   augmentation_for:
     none: {detailed: 0.6, rescale: 0.45, recolour: 0.3, grey: 0.12, draw_on: 0.15, page: 0.2}
     awgn:0-12: {detailed: 0.6, rescale: 0.45, recolour: 0.3, grey: 0.12, draw_on: 0.1, page: 0.1}
