@@ -62,7 +62,7 @@ class Denoiser(nn.Module):
         return features
 
     def self_ensemble(self, x: Tensor) -> Tensor:
-        """As `forward`, averaged with an estimate from the picture flipped and shifted.
+        """As `forward`, averaged with its estimate of the picture flipped, transposed and shifted.
 
         Flipping reverses rows, columns and colours. The two estimates then err differently, so
         their mean is better than either, at no cost in training.
@@ -70,7 +70,8 @@ class Denoiser(nn.Module):
         inner, padding = (..., slice(-_SHIFT), slice(-_SHIFT)), (0, _SHIFT, 0, _SHIFT)
         features = self(x)
         flipped = F.pad(x[inner].flip(1, 2, 3), padding, "reflect")
-        second = self.estimate(self(flipped))[inner].flip(1, 2, 3)
+        turned = flipped.transpose(2, 3).contiguous(memory_format=torch.channels_last)
+        second = self.estimate(self(turned)).transpose(2, 3)[inner].flip(1, 2, 3)
         change = (second - self.estimate(features)[inner]) / 2
         bands = features[:, :BANDS] + self.to_bands(F.pad(change, padding))
         return torch.cat([bands, features[:, BANDS:]], dim=1)
