@@ -27,3 +27,11 @@ experiments:
     data: $JICD_DATA/kodak24
     noise: none
     anchor: avif
+
+  - title: Buildings and screenshots
+    data: [$JICD_DATA/urban, $JICD_DATA/screens]
+    noise: awgn:25
+
+  - title: The noise of Cheng, Xie and Chen (2022)
+    data: $JICD_DATA/kodak24
+    noise: [srgb:1, srgb:2, srgb:3, srgb:4]

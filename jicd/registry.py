@@ -55,7 +55,7 @@ REGISTRY = {
         "jicd.compact.codec:CompactCodec",
         1,
         network="jicd.compact.module:CompactModule",
-        shipped=("compact-1",),
+        shipped=("compact-1", "compact-2"),
     ),
     "paper": Entry(
         "jicd.paper.codec:PaperCodec", 2, network="jicd.paper.module:PaperModule", ladder="paper-1"

@@ -107,6 +107,13 @@ def samples(names: Sequence[str], folder: Path) -> Iterator[Sample]:
                 if keep != "noisy" or encoder.codec.has_noise_layer:
                     data = encoder.encode(pixels, api.Request(keep=keep), metadata)
                     yield Sample(f"{name}, {kind}, {keep}", data, decoder)
+        if name == "compact":
+            striped = noisy.copy()
+            striped[5:, 6::2] //= 8
+            striped[5:, 7::2] = 250
+            yield Sample("compact, patterns", encoder.encode(striped, api.Request()))
+            dithered = np.array(Image.fromarray(clean).convert("1").convert("L"))
+            yield Sample("compact, plain", encoder.encode(dithered, api.Request(denoise=0)))
 
 
 def scientific_samples(noisy: Pixels, exif: bytes) -> Iterator[Sample]:

@@ -25,7 +25,7 @@ def test_the_less_is_denoised_the_nearer_the_picture_is_to_its_input(clean, psnr
     files = [jicd.encode(noisy, quality=8, denoise=share) for share in (0, 0.5, 1)]
     plain, half, full = (psnr(jicd.decode(data), noisy) for data in files)
     assert plain > half > full
-    assert plain >= full + 1.4
+    assert plain >= full + 1.5
     assert files[2] == jicd.encode(noisy, quality=8)
 
 
