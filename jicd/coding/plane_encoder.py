@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class PlaneEncoder:
         layout = scene.map.layout(header)
         coded = self._base(scene, layout, request, Container(header, chunks))
         if len(coded.payload) > (size := self._most_preview_bytes(scene, request)):
-            target = Target(size=int(size), denoise=_denoise(request))
+            target = _target(scene, request, size=int(size))
             coded = self.codec.encode(scene.planes, layout, target)
             chunks["noise"] = _noise_chunk(scene, quality=0)
         chunks["denoised"] = coded.payload
@@ -85,15 +86,14 @@ class PlaneEncoder:
         return scale.DEFAULT if request.quality is None else float(request.quality)
 
     def _base(self, scene: Scene, layout: Layout, request: Request, rest: Container) -> Coded:
-        denoise = _denoise(request)
         if request.bpp is None:
             quality = self.quality(request) or scale.DEFAULT
             if not (self.codec.fixed_rate or self.codec.qualities):
                 quality += scene.boost
-            return self.codec.encode(scene.planes, layout, Target(quality, denoise=denoise))
+            return self.codec.encode(scene.planes, layout, _target(scene, request, quality=quality))
 
         def attempt(size: int) -> tuple[Coded, int]:
-            coded = self.codec.encode(scene.planes, layout, Target(size=size, denoise=denoise))
+            coded = self.codec.encode(scene.planes, layout, _target(scene, request, size=size))
             return coded, len(coded.payload)
 
         overhead, least = len(container.pack(rest)), rest.header.least_bytes
@@ -122,8 +122,9 @@ class PlaneEncoder:
         return None if self.in_stack else what
 
 
-def _denoise(request: Request) -> float:
-    return 1.0 if request.denoise is None else float(request.denoise)
+def _target(scene: Scene, request: Request, **rate: Any) -> Target:
+    denoise = 1.0 if request.denoise is None else float(request.denoise)
+    return Target(**rate, denoise=denoise, denoise_by_tone=scene.denoise_by_tone)
 
 
 def _noise_chunk(scene: Scene, quality: float) -> bytes:

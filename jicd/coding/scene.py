@@ -68,6 +68,8 @@ class Scene:
     notes: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()
     """Further notes, for a file that has no exact layer."""
+    denoise_by_tone: tuple[float, ...] = ()
+    """As in `Target`."""
 
 
 def layout_of(header: Header) -> Layout:
@@ -163,7 +165,15 @@ def _toned(
         )
     boost, spikes = fitting.quality_boost(share), Mask.keeping(colour, hot)
     caveats = _caveats(noise) if values[0] < values[-1] else ()
-    return Scene(curve.apply(colour), SceneMap(curve), spikes, noise.typical, boost, notes, caveats)
+    scene = Scene(
+        curve.apply(colour), SceneMap(curve), spikes, noise.typical, boost, notes, caveats
+    )
+    is_bent = len(curve.values) > 2
+    return (
+        replace(scene, denoise_by_tone=fitting.denoising_by_tone(curve, share, noise))
+        if is_bent
+        else scene
+    )
 
 
 def _caveats(noise: noise_profile.NoiseProfile) -> tuple[str, ...]:

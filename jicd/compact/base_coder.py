@@ -1,6 +1,6 @@
 """The base layer of `compact`, from pixels to bytes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ from jicd.core.quality import level_of
 from jicd.core.region import Window
 from jicd.entropy.tiles import join_streams, map_tiles, scaled, tiles
 
-ANALYSIS_TILE, ANALYSIS_MARGIN = 96, 4
+ANALYSIS_TILE, ANALYSIS_MARGIN = 96, 6
 """In positions of the latent. The margins keep the tiles from showing."""
 
 Choice = Callable[[Callable[[float], bytes]], Coded]
@@ -49,11 +49,12 @@ class BaseCoder:
         self,
         colour: Pixels,
         layout: Layout,
-        denoise: float = 1.0,
+        denoise: Sequence[float] = (1,),
         earlier: tuple[Tensor, Cells] | None = None,
     ) -> Tensor:
         """The part of encoding that does not depend on the quality, which is most of its work.
 
+        `denoise` is the share of the noise to remove, at even steps from black to white.
         `earlier` is its result for another picture, and the cells in which that one differs.
         """
 
@@ -86,7 +87,12 @@ class BaseCoder:
         return join_streams(self.decoder.map(write, jobs))
 
     def encode_checked(
-        self, colour: Pixels, layout: Layout, denoise: float, choose: Choice, repairs: bool
+        self,
+        colour: Pixels,
+        layout: Layout,
+        denoise: Sequence[float],
+        choose: Choice,
+        repairs: bool,
     ) -> tuple[Coded, Pixels]:
         """The layer and its pixels. Where those hold what `colour` does not, a blur is coded.
 
@@ -142,13 +148,17 @@ class BaseCoder:
         return coded, self.decoder.pixels(joined, layout, layout.whole)
 
 
-def _features(g_a: Analysis, x: Tensor, denoise: float) -> Tensor:
+def _features(g_a: Analysis, x: Tensor, denoise: Sequence[float]) -> Tensor:
     """The denoiser's features, with the share 1 − `denoise` of the noise put back."""
     denoiser = g_a.denoiser
-    if denoise == 0 and g_a.stem:  # Which reads nothing but the picture.
+    if not any(denoise) and g_a.stem:  # Which reads nothing but the picture.
         bands: Tensor = denoiser.to_bands(x - 0.5)
         return bands
     features = denoiser.forward_guarded(x)
-    if denoise < 1:
-        features[:, :BANDS].lerp_(denoiser.to_bands(x - 0.5), 1 - denoise)
+    if min(denoise) < 1:
+        estimate = denoiser.estimate(features)
+        tones = (estimate.nan_to_num().clamp(0, 1) * (len(denoise) - 1)).round().long()
+        features[:, :BANDS] = denoiser.to_bands(
+            x.lerp(estimate, x.new_tensor(denoise)[tones]) - 0.5
+        )
     return features

@@ -79,7 +79,8 @@ class CompactCodec(LearnedCodec):
     def encode(self, colour: Pixels, layout: Layout, target: Target) -> Coded:
         choose = functools.partial(_meet, target, layout)
         marks = self._has_marks
-        coded, decoded = self.base.encode_checked(colour, layout, target.denoise, choose, marks)
+        shares = [target.denoise * each for each in target.denoise_by_tone or [1]]
+        coded, decoded = self.base.encode_checked(colour, layout, shares, choose, marks)
         if target.denoise == 0 and marks:
             error = squared_error(decoded, colour)
             return plain.better_of(coded, error, self.noise, colour, layout, target)

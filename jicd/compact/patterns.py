@@ -31,7 +31,7 @@ _WAVES = np.array([[(-1) ** (u & x).bit_count() for x in range(STRIDE)] for u in
 _IS_FINE = np.logical_or.outer(*[np.isin(range(STRIDE), (1, 2, 3))] * 2).ravel()
 _MOST_WAVES, _LEAST_SHARE = 4, 0.7
 """So few fine waves, alike in 2×2 cells, must hold this share of what those cells have lost."""
-_LEAST_CONTRAST = 20 / 255
+_LEAST_CONTRAST = 12 / 255
 """Their root mean square."""
 _BLURRED_CONTRAST = 80 / 255
 """Between neighbouring pixels. The networks hold a weaker pattern, or merely erase it."""

@@ -54,6 +54,8 @@ class Target:
     size: int | None = None
     denoise: float = 1.0
     """The share of the noise to remove, for a codec that `keeps_some_noise`."""
+    denoise_by_tone: tuple[float, ...] = ()
+    """Scales that share at even steps from black to white, where a tone curve weakens the noise."""
 
     def budget(self, layout: Layout) -> int:
         """Bytes, for codecs that know only sizes: qualities 1, 4 and 7 are ⅛, ½ and 2 bpp."""

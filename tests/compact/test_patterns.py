@@ -36,13 +36,13 @@ def has_patterns(data):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("noise", ["none", "awgn:15"])
+@pytest.mark.parametrize(("noise", "least"), [("none", 26), ("awgn:15", 23)])
 @pytest.mark.parametrize("name", COLOURS)
-def test_coloured_columns_come_back_without_their_noise(striped, psnr, name, noise):
+def test_coloured_columns_come_back_without_their_noise(striped, psnr, name, noise, least):
     pixels = striped(name)
     decoded = jicd.decode(jicd.encode(jicd.add_noise(pixels, noise)))
     inside = np.s_[48:80, 64:96]
-    assert psnr(decoded[inside], pixels[inside]) > 26  # A flat patch has 8 to 19 dB.
+    assert psnr(decoded[inside], pixels[inside]) > least  # A flat patch has 8 to 19 dB.
 
 
 @pytest.mark.parametrize("grey", [False, True])

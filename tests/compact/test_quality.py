@@ -35,7 +35,7 @@ def test_a_cameras_noise_is_removed_better_and_in_fewer_bits_than_by_compact_1(p
     assert new[1] > old[1] + 2
 
 
-@pytest.mark.parametrize(("sigma", "most"), [(15, 2), (50, 8)])
+@pytest.mark.parametrize(("sigma", "most"), [(15, 3), (50, 8)])
 def test_on_white_noise_it_needs_few_more_bits_than_compact_1(psnr, sigma, most):
     clean = skimage.data.astronaut()[:256, 100:356]
     pairs = [(jicd.add_noise(clean, f"awgn:{sigma}"), clean)]

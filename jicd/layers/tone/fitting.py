@@ -26,6 +26,8 @@ _STEEPEST_SIGMA = 0.15
 """For the same reason, the deviation that a curve follows changes by at most this per unit."""
 _QUANTILES = (0, 1e-4, 1e-3, 4e-3, *np.arange(1, 64) / 64, 0.996, 0.999, 0.9999, 1)
 _KNOT_TOLERANCE = 1 / 255
+_EASED = 0.5
+"""Noise under this share of the picture's usual one is removed only in proportion."""
 
 _REFERENCE_NOISE = 28 / 255
 """At this noise, a quality means what it does for 8 bits."""
@@ -79,6 +81,17 @@ def noise_share(curve: ToneCurve | int, values: Floats, noise: NoiseProfile) -> 
         levels = _levels(values, curve)
         shares = _slopes(curve, levels, noise) * noise.sigma(levels)
     return float(np.exp(np.log(np.maximum(shares, 1e-9)).mean()))
+
+
+def denoising_by_tone(curve: ToneCurve, share: float, noise: NoiseProfile) -> tuple[float, ...]:
+    """How far to trust a denoiser, at 256 tones. `share` is the picture's `noise_share`.
+
+    Where the curve is eased, the noise is far weaker than around it. A blind denoiser would still
+    change those samples as much, and undoing the curve would make that a bias in a star's flux.
+    """
+    halves = np.interp(np.linspace(0, WHITE, 256), curve.tones, curve.values.astype(np.float64) / 2)
+    local = _slopes(curve, 2 * halves, noise) * noise.sigma(2 * halves)
+    return tuple(np.minimum(local / (_EASED * share), 1).tolist())
 
 
 def quality_boost(share: float) -> float:
