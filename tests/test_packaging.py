@@ -8,7 +8,8 @@ ROUND_TRIP = """
 import numpy, jicd, jicd.noise
 noise = jicd.noise.parse_noise("practical")
 pixels = noise(numpy.full((9, 9), 99, "uint8"), numpy.random.default_rng(0))
-print(jicd.__file__, jicd.decode(jicd.encode(pixels)).shape)
+models = ("compact", "compact-1", "paper")
+print(jicd.__file__, *{jicd.decode(jicd.encode(pixels, model)).shape for model in models})
 """
 
 
