@@ -116,7 +116,7 @@ def test_size_rises_with_quality(noisy):
         ({"codec": "compakt"}, "Did you mean 'compact'"),
         ({"codec": "avif"}, "only for `jicd eval`"),
         ({"codec": "spiht", "keep": "noisy"}, "Use --keep exact"),
-        ({"codec": "paper"}, "--checkpoint"),
+        ({"codec": "paper", "quality": 7}, "whole qualities 1 to 6"),
         ({"settings": {"sigma": 3}}, "unknown setting 'sigma'"),
         ({"codec": None}, "unknown codec"),
         ({"codec": "spiht", "checkpoint": "a.safetensors"}, "spiht has no weights"),

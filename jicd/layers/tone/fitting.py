@@ -90,7 +90,8 @@ def denoising_by_tone(curve: ToneCurve, share: float, noise: NoiseProfile) -> tu
     change those samples as much, and undoing the curve would make that a bias in a star's flux.
     """
     halves = np.interp(np.linspace(0, WHITE, 256), curve.tones, curve.values.astype(np.float64) / 2)
-    local = _slopes(curve, 2 * halves, noise) * noise.sigma(2 * halves)
+    levels = np.asarray(2 * halves, np.float64)
+    local = _slopes(curve, levels, noise) * noise.sigma(levels)
     return tuple(np.minimum(local / (_EASED * share), 1).tolist())
 
 
