@@ -165,15 +165,9 @@ def _toned(
         )
     boost, spikes = fitting.quality_boost(share), Mask.keeping(colour, hot)
     caveats = _caveats(noise) if values[0] < values[-1] else ()
-    scene = Scene(
-        curve.apply(colour), SceneMap(curve), spikes, noise.typical, boost, notes, caveats
-    )
-    is_bent = len(curve.values) > 2
-    return (
-        replace(scene, denoise_by_tone=fitting.denoising_by_tone(curve, share, noise))
-        if is_bent
-        else scene
-    )
+    by_tone = fitting.denoising_by_tone(curve, share, noise) if len(curve.values) > 2 else ()
+    planes = curve.apply(colour)
+    return Scene(planes, SceneMap(curve), spikes, noise.typical, boost, notes, caveats, by_tone)
 
 
 def _caveats(noise: noise_profile.NoiseProfile) -> tuple[str, ...]:
