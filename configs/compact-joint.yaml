@@ -1,4 +1,4 @@
-# Given after compact-denoiser.yaml: the codec adapts to the denoiser's estimates and to its trellis.
+# Given after compact-tandem.yaml: the codec adapts to the two passes of the denoiser.
 model:
   loss:
     class_path: jicd.training.losses.BaseLayerLoss

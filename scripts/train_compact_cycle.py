@@ -1,28 +1,23 @@
 """One cycle of the recipe that grows `compact-2` from `compact-1`, or from its own last cycle.
 
 Run it again to go on from where it stopped. Options that it does not know go to `jicd train fit`.
-The first two stages are independent: to use two cores or GPUs, first run one command for each
-with --only. docs/compact.md has the recipe.
+docs/compact.md has the recipe.
 """
 
 import argparse
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from train import stages
 
 from jicd import zoo
-from jicd.core.checkpoint import Checkpoint
-from jicd.core.output import write_bytes
 from jicd.errors import JicdError
 
 CONFIGS = Path(__file__).parent.parent / "configs"
 STAGES = {
-    "denoiser": ("compact-denoiser.yaml",),
-    "codec": ("compact-codec.yaml",),
-    "joint": ("compact-denoiser.yaml", "compact-joint.yaml"),
+    "tandem": ("compact-tandem.yaml",),
+    "joint": ("compact-tandem.yaml", "compact-joint.yaml"),
     "noise": ("compact-noise.yaml",),
 }
 DECAY_FROM = 0.6
@@ -35,8 +30,8 @@ def train(name: str, start: object, options: argparse.Namespace, passed_on: Sequ
     if weights.exists():
         return weights
     arguments = [f"--config={CONFIGS / config}" for config in STAGES[name]]
-    # Each cycle draws other crops.
-    seed = 100 + len(zoo.read(options.start).card.history) * len(STAGES) + list(STAGES).index(name)
+    # Each stage of each cycle draws other crops.
+    seed = 1000 + len(zoo.read(str(start)).card.history)
     arguments += [f"--model.start_from={start}", f"--data.seed={seed}"]
     arguments += [f"--data.root=[{', '.join(map(str, options.data))}]"]
     if steps := getattr(options, f"{name}_steps"):
@@ -47,28 +42,12 @@ def train(name: str, start: object, options: argparse.Namespace, passed_on: Sequ
     return weights
 
 
-def merged(denoiser: Checkpoint, codec: Checkpoint) -> Checkpoint:
-    """The denoiser of one, and all else of the other. Both began from the same weights."""
-    weights = {
-        name: (denoiser if name.startswith("base.g_a.denoiser.") else codec).weights[name]
-        for name in codec.weights
-    }
-    history = [*denoiser.card.history, codec.card.history[-1]]
-    pixels = sum(run["pixels_seen"] for run in history)
-    card = replace(codec.card, name="merged", history=history, pixels_seen=pixels)
-    return Checkpoint(card, weights)
-
-
 def cycle(options: argparse.Namespace, passed_on: Sequence[str]) -> None:
-    if options.only in ("denoiser", "codec"):
-        train(options.only, options.start, options, passed_on)
-        return
-    parts = [train(name, options.start, options, passed_on) for name in ("denoiser", "codec")]
-    if not (both := options.output / "merged.safetensors").exists():
-        write_bytes(both, merged(*map(zoo.read, parts)).to_bytes())
-    base = train("joint", both, options, passed_on)
-    if options.only != "base":
-        train("noise", base, options, passed_on)
+    weights = options.start
+    for name in STAGES:
+        weights = train(name, weights, options, passed_on)
+        if name == options.until:
+            break
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -76,8 +55,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--data", type=Path, nargs="+", required=True, help="clean pictures")
     parser.add_argument("-o", "--output", type=Path, required=True, help="the folder of all stages")
     parser.add_argument("--start", default="compact", help="a shipped model or a checkpoint")
-    parser.add_argument("--only", choices=("denoiser", "codec", "base"), help="base: all but noise")
-    parser.add_argument("--cpu", action="store_true", help="on one core, by train_on_cpu.py")
+    parser.add_argument("--until", choices=STAGES, help="stop after this stage")
+    parser.add_argument("--cpu", action="store_true", help="train by train_on_cpu.py")
     for name in STAGES:
         parser.add_argument(f"--{name}-steps", type=int, help="in place of its config's")
     options, passed_on = parser.parse_known_args(arguments)

@@ -87,24 +87,42 @@ class DenoiserLoss(_CompactLoss):
         yield from network.base.g_a.denoiser.parameters()
 
 
-class CodecLoss(_CompactLoss):
-    """(R + λ·D) / √λ for the base layer of `compact` without its denoiser, as a plain codec.
+class TandemLoss(DenoiserLoss):
+    def __init__(self, floor: float = 30.0, clean_share: float = 0.25, trellis: bool = True):
+        """The loss of the denoiser, plus (R + λ·D) / √λ for the codec on the denoiser's estimates.
 
-    Each crop is coded with its noise, and compared with itself.
-    """
+        No gradient passes from the codec to the denoiser, which learns faster from its own error.
+        The codec aims halfway between the estimate and the clean crop. The clean crop alone
+        would fill its gradient with detail that the noise has erased.
+
+        Args:
+            floor: As for `DenoiserLoss`.
+            clean_share: The share of crops that the codec is given clean.
+            trellis: Quantise as a file does. The search runs on the CPU, and would hold a GPU up.
+        """
+        super().__init__(floor)
+        if not 0 <= clean_share <= 1:
+            raise JicdError(f"clean_share must be from 0 to 1, not {clean_share}.")
+        self.clean_share, self.trellis = clean_share, trellis
 
     def __call__(self, network: Any, batch: Example) -> Outcome:
-        x, level = batch["noisy"], _between(TRAINED_LEVELS, batch["draw"])
+        denoised, clean, draw = super().__call__(network, batch), batch["clean"], batch["draw"]
+        given_clean = (89 * draw % 1 < self.clean_share).view(-1, 1, 1, 1)
+        x = torch.where(given_clean, clean, denoised.pictures[0].detach().to(clean))
         bands = network.base.g_a.denoiser.to_bands(mirror(x, MULTIPLE) - 0.5)
-        coded = network.forward_features(bands, x.shape[2:], level, network.training)
-        rate, error = bits_per_pixel(coded["likelihoods"], x), squared_error(coded["x_hat"], x)
-        figures = {"bpp": rate.mean(), "psnr": psnr(error)}
-        return Outcome(_lagrangian(rate, error, level), figures, [coded["x_hat"]])
+        level, dithered = _between(TRAINED_LEVELS, draw), network.training and not self.trellis
+        coded = network.forward_features(bands, x.shape[2:], level, dithered)
+
+        rate = bits_per_pixel(coded["likelihoods"], x)
+        coding = _lagrangian(rate, squared_error(coded["x_hat"], (x + clean) / 2), level)
+        figures = {"bpp": rate.mean(), "psnr": psnr(squared_error(coded["x_hat"], clean))}
+        figures["estimate_psnr"] = denoised.figures["psnr"]
+        return Outcome(denoised.loss + coding, figures, [coded["x_hat"]])
 
     def trained(self, network: Any) -> Iterator[nn.Parameter]:
         if not network.base.g_a.stem:
-            raise JicdError("CodecLoss needs a model.shape whose analysis_fine_depth is over 0.")
-        yield from _codec_parameters(network)
+            raise JicdError("TandemLoss needs a model.shape whose analysis_fine_depth is over 0.")
+        yield from network.base.parameters()
 
 
 class NoiseLayerLoss(_CompactLoss):

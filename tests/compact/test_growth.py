@@ -1,8 +1,10 @@
+import copy
+
 import pytest
 import torch
 
 from jicd import JicdError, zoo
-from jicd.compact.losses import CodecLoss, DenoiserLoss
+from jicd.compact.losses import DenoiserLoss, TandemLoss
 
 LARGER = {
     "correction_widths": [80, 112, 128],
@@ -36,17 +38,23 @@ def test_a_shape_that_cannot_hold_the_weights_is_refused(shape):
         grown(**shape)
 
 
-def test_the_denoiser_and_the_codec_train_apart_and_together_move_all_of_the_base(noisy, as_batch):
+@pytest.mark.parametrize("trellis", [True, False])
+def test_in_tandem_all_of_the_base_moves_and_the_denoiser_as_it_would_alone(
+    noisy, as_batch, trellis
+):
+    x, weights = as_batch(noisy[:64, :64]), []
+    batch = {"noisy": x, "clean": x.roll(1, 2), "draw": torch.tensor([0.95])}
     network = grown(**LARGER, analysis_fine_depth=1).train()
-    x = as_batch(noisy[:64, :64])
-    batch, moved = {"noisy": x, "clean": x.roll(1, 2), "draw": torch.tensor([0.9])}, []
-    for loss in (DenoiserLoss(), CodecLoss()):
-        before = {name: value.clone() for name, value in network.base.named_parameters()}
+    start = copy.deepcopy(network.state_dict())
+    for loss in (DenoiserLoss(30), TandemLoss(30, trellis=trellis)):
+        network.load_state_dict(start)
         optimiser = torch.optim.Adam(loss.trained(network), 1e-4)
         for _ in range(3):
             network.zero_grad()
             loss(network, batch).loss.backward()
             optimiser.step()
-        moved.append({n for n, p in network.base.named_parameters() if not p.equal(before[n])})
-    assert not moved[0] & moved[1]
-    assert moved[0] | moved[1] == set(before)
+        weights.append({name: p.clone() for name, p in network.base.named_parameters()})
+    alone, tandem = weights
+    for name, weight in tandem.items():
+        assert not weight.equal(start[f"base.{name}"]), name
+        assert weight.equal(alone[name]) == name.startswith("g_a.denoiser."), name

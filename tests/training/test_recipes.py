@@ -55,7 +55,7 @@ def test_compact_goes_through_its_stages_and_on_after_a_stop(
     assert history[-1]["config"]["model"]["loss"]["class_path"].endswith("NoiseLayerLoss")
 
 
-def test_a_cycle_trains_denoiser_and_codec_apart_and_joins_them(commands, pictures):
+def test_a_cycle_goes_on_after_a_stage_and_only_the_first_moves_the_denoiser(commands, pictures):
     recipe = importlib.import_module("train_compact_cycle")
     shape = yaml.safe_load(Path("compact.yaml").read_text())["model"]["shape"]
     shape["base"] |= {"denoiser_widths": [56, 8, 8]}
@@ -68,16 +68,16 @@ def test_a_cycle_trains_denoiser_and_codec_apart_and_joins_them(commands, pictur
     arguments += ["--trainer.precision=32-true", "--trainer.accelerator=cpu"]
     arguments += [f"--model.shape={json.dumps(shape)}", "--trainer.callbacks=null"]
     arguments += [f"--{name}-steps=2" for name in recipe.STAGES]
-    recipe.main([*arguments, "--only=codec"])
+    recipe.main([*arguments, "--until=tandem"])
+    assert commands == ["train", "export"]
     recipe.main(arguments)
-    assert commands == ["train", "export"] * 4
-    denoiser, codec, last = (
-        zoo.read(f"out/{name}.safetensors") for name in ("denoiser", "codec", "noise")
-    )
-    name = "base.g_a.denoiser.merge.weight"
-    assert last.weights[name].equal(denoiser.weights[name])
-    assert not last.weights[name].equal(codec.weights[name])
-    assert len({run["config"]["data"]["seed"] for run in last.card.history}) == 4
+    assert commands == ["train", "export"] * 3
+    first, last = (zoo.read(f"out/{name}.safetensors") for name in ("tandem", "noise"))
+    denoiser, codec = "base.g_a.denoiser.merge.weight", "base.g_s.out.weight"
+    assert not first.weights[denoiser].equal(zoo.read("start.safetensors").weights[denoiser])
+    assert last.weights[denoiser].equal(first.weights[denoiser])
+    assert not last.weights[codec].equal(first.weights[codec])
+    assert len({run["config"]["data"]["seed"] for run in last.card.history[-3:]}) == 3
 
 
 def test_each_rung_starts_from_the_last_and_a_stopped_ladder_goes_on(commands, pictures, signal_at):

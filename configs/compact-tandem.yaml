@@ -1,4 +1,4 @@
-# The denoiser of `compact-2` on its own. docs/compact.md has the order of the stages.
+# The long stage of `compact-2`: its denoiser, and the codec behind it. See docs/compact.md.
 seed_everything: 0
 model:
   architecture: compact
@@ -11,8 +11,8 @@ model:
       detour_depths: [3, 3]
       synthesis_depths: [3, 2]
   loss:
-    class_path: jicd.training.losses.DenoiserLoss
-    init_args: {floor: 30}
+    class_path: jicd.training.losses.TandemLoss
+    init_args: {floor: 30, clean_share: 0.25}
   optimisation:
     method: soap
     rate: 1.0e-3
@@ -67,7 +67,7 @@ data:
   workers: 8
 trainer:
   devices: 1
-  default_root_dir: runs/compact-denoiser
+  default_root_dir: runs/compact-tandem
   max_steps: 2800
   log_every_n_steps: 25
   callbacks:
