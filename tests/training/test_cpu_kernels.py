@@ -8,6 +8,7 @@ from torch import nn
 
 from jicd import JicdError, zoo
 from jicd.compact.blocks import Block
+from jicd.compact.shrinkage import Shrinkage
 
 pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="the kernels need gcc")
 
@@ -29,6 +30,8 @@ LAYERS = {
     "1x1": lambda: nn.Conv2d(32, 48, 1),
     "1x1 without a bias": lambda: nn.Conv2d(32, 16, 1, bias=False),
     "3x3": lambda: nn.Conv2d(32, 16, 3, padding=1),
+    "2x2": lambda: nn.Conv2d(32, 16, 2, padding=1, bias=False),
+    "4x4, halving": lambda: nn.Conv2d(32, 48, 4, 2, padding=2),
     "block": lambda: Block(32, 16),
 }
 
@@ -44,6 +47,20 @@ def test_a_layer_gives_what_pytorch_gives(cpu_kernels, name, size):
     assert type(found[0].grad_fn) is not type(expected[0].grad_fn)
     for ours, theirs in zip(found, expected, strict=True):
         assert (ours - theirs).norm() <= 1e-4 * theirs.norm()
+
+
+@pytest.mark.parametrize("strength", [0.003, 0.3, 30])
+def test_the_shrinkage_gives_what_pytorch_gives(cpu_kernels, strength):
+    torch.manual_seed(0)
+    shrinkage = Shrinkage((16, 16, 16), (1, 1, 1))
+    shrinkage.register_forward_hook(lambda _, __, outputs: torch.cat(outputs, dim=1))
+    bands = (strength * torch.randn(2, 48, 8, 12)).requires_grad_()
+    expected = output_and_gradients(shrinkage, bands)
+    with cpu_kernels.kernels():
+        found = output_and_gradients(shrinkage, bands)
+    assert not found[0].equal(expected[0])
+    for ours, theirs in zip(found, expected, strict=True):
+        assert (ours - theirs).norm() <= 1e-3 * theirs.norm()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Faster training on processors without bfloat16: plain convolutions and the blocks of `compact`
-through `kernels.c`, and the transforms of `paper` through `paper.c`.
+through `kernels.c`, its shrinkage through `shrinkage.c`, and the transforms of `paper` through
+`paper.c`.
 
 The results are PyTorch's, to rounding. A C compiler is needed, and each process uses one core.
 """
@@ -13,9 +14,11 @@ import torch
 from torch import Tensor, nn
 
 from jicd.compact.blocks import Block
+from jicd.compact.shrinkage import Shrinkage
 
-from .library import TO_PLANES, apply, call, library
+from .library import TO_PLANES, apply, call, convolved, library
 from .paper import paper_kernels
+from .shrinkage import shrink
 
 
 class _Pointwise(torch.autograd.Function):
@@ -100,16 +103,25 @@ def _suits(x: Tensor, weight: Tensor) -> bool:
 def kernels() -> Iterator[None]:
     """Inside this, the layers that the kernels suit run through them."""
     library()
-    plain_conv, plain_block = nn.Conv2d.forward, Block.forward
+    plain_conv, plain_block, plain_shrinkage = nn.Conv2d.forward, Block.forward, Shrinkage.forward
 
     def conv(self: nn.Conv2d, x: Tensor) -> Tensor:
-        simple = self.stride == self.dilation == (1, 1) and self.padding_mode == "zeros"
-        if simple and _suits(x, self.weight):
-            if (self.kernel_size, self.padding) == ((1, 1), (0, 0)):
-                return apply(_Pointwise, x, self.weight.flatten(1), self.bias)
-            if (self.kernel_size, self.padding) == ((3, 3), (1, 1)) and self.bias is not None:
-                return apply(_Spatial, x, self.weight, self.bias)
+        form = self.kernel_size, self.stride, self.padding
+        simple = self.dilation == (1, 1) and self.padding_mode == "zeros"
+        square = all(isinstance(sides, tuple) and sides[0] == sides[1] for sides in form)
+        if not (simple and square and _suits(x, self.weight)):
+            return plain_conv(self, x)
+        size, stride, padding = (int(sides[0]) for sides in form)
+        if (size, stride, padding) == (1, 1, 0):
+            return apply(_Pointwise, x, self.weight.flatten(1), self.bias)
+        if (size, stride, padding) == (3, 1, 1) and self.bias is not None:
+            return apply(_Spatial, x, self.weight, self.bias)
+        if size % 2 == 0 and min(x.shape[2:]) + 2 * padding >= size:
+            return convolved(x, self.weight, self.bias, stride, padding)
         return plain_conv(self, x)
+
+    def shrinkage(self: Shrinkage, bands: Tensor) -> tuple[Tensor, Tensor]:
+        return (shrink if _suits(bands, self.analyse.weight) else plain_shrinkage)(self, bands)
 
     def block(self: Block, x: Tensor) -> Tensor:
         if not _suits(x, self.spatial.weight):
@@ -122,6 +134,7 @@ def kernels() -> Iterator[None]:
     with (
         patch.object(nn.Conv2d, "forward", conv),
         patch.object(Block, "forward", block),
+        patch.object(Shrinkage, "forward", shrinkage),
         paper_kernels(),
     ):
         yield

@@ -4,6 +4,7 @@
  * chunks that stay in the cache. Gradients of weights and biases are added to what is there.
  */
 
+#pragma once
 #include <stdlib.h>
 #include <string.h>
 
@@ -277,4 +278,57 @@ void spatial_back(long batch, long height, long width, long in, long out, float 
         scatter(v, first, count, 1, NULL, (Pictures){height, width, in, dx});
     }
     free(v), free(dm);
+}
+
+/* Any other square kernel, as a product with the inputs that each output's window covers. */
+
+typedef struct { long size, stride, padding; } Window;
+INLINE long windows(long length, Window w) { return (length + 2 * w.padding - w.size) / w.stride + 1; }
+
+/* Copy the windows of `count` outputs to `rows`, or add those rows back to where they came from. */
+INLINE void unfold(Pictures x, Window w, long first, long count, int back, float *rows) {
+    long across = windows(x.width, w), down = windows(x.height, w);
+    for (long p = first; p < first + count; p++) {
+        long top = p / across % down * w.stride - w.padding, left = p % across * w.stride - w.padding;
+        for (long row = top; row < top + w.size; row++)
+            for (long column = left; column < left + w.size; column++, rows += x.channels) {
+                int inside = row >= 0 && row < x.height && column >= 0 && column < x.width;
+                long at = ((p / across / down * x.height + row) * x.width + column) * x.channels;
+                for (long c = 0; c < x.channels; c += LANES)
+                    if (!back) AT(rows + c) = inside ? AT(x.data + at + c) : all(0);
+                    else if (inside) AT(x.data + at + c) += AT(rows + c);
+            }
+    }
+}
+
+/* w is (taps · in, out). */
+void windowed(long batch, long height, long width, long in, long out, long size, long stride,
+              long padding, float *x, const float *w, const float *bias, float *y) {
+    Window window = {size, stride, padding};
+    long pixels = batch * windows(height, window) * windows(width, window), row = size * size * in;
+    float *rows = floats(PIXELS * row);
+    for (long p = 0; p < pixels; p += PIXELS) {
+        long count = least(PIXELS, pixels - p);
+        unfold((Pictures){height, width, in, x}, window, p, count, 0, rows);
+        pointwise(count, row, out, rows, w, bias, y + p * out);
+    }
+    free(rows);
+}
+
+/* w and dw are (out, taps · in). The gradient of x is added to dx. Any gradient may be null. */
+void windowed_back(long batch, long height, long width, long in, long out, long size, long stride,
+                   long padding, float *x, const float *w, const float *dy, float *dx, float *dw,
+                   float *dbias) {
+    Window window = {size, stride, padding};
+    long pixels = batch * windows(height, window) * windows(width, window), row = size * size * in;
+    float *rows = floats(PIXELS * row);
+    for (long p = 0; p < pixels; p += PIXELS, dy += PIXELS * out) {
+        long count = least(PIXELS, pixels - p);
+        unfold((Pictures){height, width, in, x}, window, p, count, 0, rows);
+        pointwise_back(count, row, out, rows, NULL, dy, NULL, dw, dbias);
+        if (!dx) continue;
+        pointwise(count, out, row, dy, w, NULL, rows);
+        unfold((Pictures){height, width, in, dx}, window, p, count, 1, rows);
+    }
+    free(rows);
 }
