@@ -90,7 +90,8 @@ def test_the_second_layers_loss_trains_it_alone(x):
     assert {name.partition(".")[0] for name in trained} == {"noise"}
 
 
-def test_the_exported_transforms_give_the_latent_and_the_picture(model, x):
+def test_the_exported_transforms_give_the_latent_and_the_picture(model, x, monkeypatch):
+    monkeypatch.setattr(model.base.g_a.denoiser, "matches", False)  # `g_a` has no block matching.
     quality = torch.tensor([2.0, 6.5])
     out = model(x, quality)
     latents = out["latents"]

@@ -72,7 +72,8 @@ class Analysis(nn.Module):
     def __init__(self, config: BaseConfig):
         super().__init__()
         depths = config.gate_depths, config.correction_depths
-        self.denoiser = Denoiser(config.denoiser_widths, *depths, config.correction_widths)
+        matches = bool(config.analysis_fine_depth)  # Without a stem, it would read stale features.
+        self.denoiser = Denoiser(config.denoiser_widths, *depths, config.correction_widths, matches)
         width = self.denoiser.merge.out_channels
         self.stem = self.detour = None
         if config.analysis_fine_depth:

@@ -25,8 +25,11 @@ class Denoiser(nn.Module):
         gate_depths: tuple[int, int, int],
         correction_depths: tuple[int, int, int],
         correction_widths: tuple[int, int, int] | None = None,
+        matches: bool = False,
     ):
+        """If it `matches`, `forward_guarded` ends with block matching."""
         super().__init__()
+        self.matches = matches
         correction_widths = correction_widths or widths
         self.to_bands, self.from_bands = ToBands(4), FromBands(4)
         self.shrinkage = Shrinkage(widths, gate_depths)
@@ -59,7 +62,20 @@ class Denoiser(nn.Module):
             blurred = F.avg_pool2d(F.avg_pool2d(F.pad(x, (1, 1, 1, 1), "reflect"), 2, 1), 2, 1)
             x = torch.where(around > 0, blurred, x)
             features = self.self_ensemble(x)
-        return features
+        return self._matched(features, x) if self.matches else features
+
+    def _matched(self, features: Tensor, x: Tensor) -> Tensor:
+        """Gradients pass straight through the correction."""
+        from jicd.compact.matching import correction  # Numba takes a moment to import.
+
+        estimates, noisy = (each.detach().float().cpu() for each in (self.estimate(features), x))
+        pairs = zip(estimates.contiguous().numpy(), noisy.contiguous().numpy(), strict=True)
+        change = torch.stack([torch.from_numpy(correction(*pair)) for pair in pairs])
+        return self._changed(features, change.to(x))
+
+    def _changed(self, features: Tensor, change: Tensor) -> Tensor:
+        bands = features[:, :BANDS] + self.to_bands(change)
+        return torch.cat([bands, features[:, BANDS:]], dim=1)
 
     def self_ensemble(self, x: Tensor) -> Tensor:
         """As `forward`, averaged with its estimate of the picture flipped, transposed and shifted.
@@ -73,5 +89,4 @@ class Denoiser(nn.Module):
         turned = flipped.transpose(2, 3).contiguous(memory_format=torch.channels_last)
         second = self.estimate(self(turned)).transpose(2, 3)[inner].flip(1, 2, 3)
         change = (second - self.estimate(features)[inner]) / 2
-        bands = features[:, :BANDS] + self.to_bands(F.pad(change, padding))
-        return torch.cat([bands, features[:, BANDS:]], dim=1)
+        return self._changed(features, F.pad(change, padding))

@@ -75,21 +75,23 @@ class CompactModule(Compact):
         coded = forward_base(x, level, self.training)
         if noisy:
             base, bpp = coded["x_hat"].detach().float().clamp(0, 1), _noise_bpps(noise_bpp, x)
-            noise = _uncompiled(self.forward_noise)(
-                x, base, _uncompiled(self._log_step)(x, base, bpp)
-            )
+            quantiser = _uncompiled(self._quantiser)(x, base, bpp)
+            noise = _uncompiled(self.forward_noise)(x, base, *quantiser)
             coded["x_hat_noisy"] = noise["x_hat"]
             for part in ("likelihoods", "latents"):
                 coded[part] |= {f"{name}_noisy": value for name, value in noise[part].items()}
         return coded
 
     @torch.no_grad()
-    def _log_step(self, x: Tensor, base: Tensor, bpp: Tensor) -> Tensor:
-        """White noise takes about 2 bpp at a step of 1.4σ, and each further 3 bpp halve it."""
+    def _quantiser(self, x: Tensor, base: Tensor, bpp: Tensor) -> tuple[Tensor, Tensor | None]:
+        """The last arguments of `forward_noise` that meet `bpp`.
+
+        White noise takes about 2 bpp at a step of 1.4σ, and each further 3 bpp halve it.
+        """
         sigma = (x - base).std(dim=(1, 2, 3)) + 0.1 / 255
         log_step = (torch.log2(1.4 * sigma) - (bpp - 2) / 3).clamp(*_LOG_STEPS)
         if self.training or x.is_meta:
-            return log_step
+            return log_step, None
         finer, coarser = (torch.full_like(bpp, end) for end in _LOG_STEPS)
         best, least = log_step, torch.full_like(bpp, torch.inf)
         for _ in range(_SEARCH_STEPS):
@@ -97,14 +99,28 @@ class CompactModule(Compact):
             miss = (rate - bpp).abs()
             best, least = torch.where(miss < least, log_step, best), least.minimum(miss)
             if (met := least <= _RATE_SLACK * bpp).all():
-                break
+                return best, None
             finer = torch.where(rate > bpp, log_step, finer)
             coarser = torch.where(rate > bpp, coarser, log_step)
             # Newton's step, by a slope that falls from 3 bpp an octave as the rate nears zero.
             guess = log_step + (rate - bpp) / (1.5 * (rate + bpp)).clamp(0.01, 3)
             guess = torch.where((finer < guess) & (guess < coarser), guess, (finer + coarser) / 2)
             log_step = torch.where(met, best, guess)
-        return best
+
+        # The rate jumps past its target where a path leaves its run of zeros. Fill up as files do.
+        in_gap = ~met & (finer > _LOG_STEPS[0]) & (coarser < _LOG_STEPS[1])
+        log_step = torch.where(in_gap, coarser, best)
+        best_share, low, high = torch.zeros_like(bpp), torch.zeros_like(bpp), in_gap.to(bpp)
+        for _ in range(_SEARCH_STEPS):
+            if (~in_gap | (least <= _RATE_SLACK * bpp)).all():
+                break
+            share = (low + high) / 2
+            rate = bits_per_pixel(self.forward_noise(x, base, log_step, share)["likelihoods"], x)
+            better = in_gap & ((rate - bpp).abs() < least)
+            best, best_share = log_step.where(better, best), share.where(better, best_share)
+            least = (rate - bpp).abs().where(better, least)
+            low, high = low.where(rate > bpp, share), share.where(rate > bpp, high)
+        return best, best_share
 
     @torch.no_grad()
     def compress(

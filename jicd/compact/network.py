@@ -80,12 +80,18 @@ class Compact(Network):
         y_hat, state = self.base.latent(z, y, rate, (latent.shape[2], latent.shape[3]))
         return _result(g_s(g_s.join(y_hat, state))[..., :height, :width], y, z, y_hat, state)
 
-    def forward_noise(self, x: Tensor, base: Tensor, log_step: Tensor) -> dict[str, Any]:
-        """The noisy `x_hat` and its `likelihoods`, given the decoded `base`. `log_step` is (N,)."""
+    def forward_noise(
+        self, x: Tensor, base: Tensor, log_step: Tensor, discounted: Tensor | None = None
+    ) -> dict[str, Any]:
+        """The noisy `x_hat` and its `likelihoods`, given the decoded `base`.
+
+        `log_step` is (N,), as is `discounted`, which `TrellisRounding` describes.
+        """
         height, width = x.shape[2:]
         x, base, log_step = pad(x, STRIDE), pad(base, STRIDE), log_step.view(-1, 1, 1, 1)
         latent = self.noise.g_a(x, base, log_step)
-        y, z = TrellisRounding(latent, NOISE), Rounding(self.noise.side(latent), self.training)
+        y = TrellisRounding(latent, NOISE, discounted)
+        z = Rounding(self.noise.side(latent), self.training)
         y_hat, state = self.noise.latent(z, y, base, log_step)
         x_hat = self.noise.g_s(y_hat, state, base, log_step)
         return _result(x_hat[..., :height, :width], y, z, y_hat, state)

@@ -19,7 +19,8 @@ def levels_of(quality: Tensor) -> Tensor:
 class AnalysisTransform(nn.Module):
     """Noisy pictures (N, 3, H, W) and their qualities (N,) to y, at an eighth of the resolution.
 
-    It lacks the encoder's guard against divergence, which is a loop that depends on the picture.
+    It lacks the encoder's guard against divergence and its block matching: loops that depend on
+    the picture.
     """
 
     def __init__(self, base: BaseLayer):

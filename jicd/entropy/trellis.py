@@ -14,8 +14,12 @@ class TrellisRounding:
     gradient straight through the quantiser; for any other, the symbols are constants.
     """
 
-    def __init__(self, latent: Tensor, codebook: Codebook):
-        self.latent, self.codebook = latent, codebook
+    def __init__(self, latent: Tensor, codebook: Codebook, discounted: Tensor | None = None):
+        """`discounted` is (N,): the share of each latent, at its end, that takes extra bits."""
+        self.latent, self.codebook, self._discounted = latent, codebook, None
+        if discounted is not None:
+            places = torch.linspace(1, 1e-9, latent[0].numel(), device=latent.device)
+            self._discounted = (places <= discounted[:, None]).view(latent.shape)
         self._groups: dict[int, Tensor] = {}
 
     def __call__(self, prediction: Prediction) -> Tensor:
@@ -25,7 +29,9 @@ class TrellisRounding:
             from jicd.entropy.viterbi import quantise  # Numba takes a moment to import.
 
             tables = self.codebook.tables(prediction.listed(prediction.log_scale))
-            found = quantise(prediction.listed(offset), tables, self.codebook)
+            marks = self._discounted
+            cheap = 0 if marks is None else prediction.listed(marks[:, prediction.channels]) > 0
+            found = quantise(prediction.listed(offset), tables, self.codebook, cheap)
             indices, bits = (prediction.scatter(part) for part in found)
         if offset.requires_grad or prediction.log_scale.requires_grad:
             smooth = self.codebook.smooth_bits(offset, prediction.log_scale.float())

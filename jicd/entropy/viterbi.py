@@ -28,17 +28,23 @@ _RUN = 256
 
 
 def quantise(
-    offsets: NDArray[Any], tables: NDArray[np.uint8], codebook: Codebook, discounted: int = 0
+    offsets: NDArray[Any],
+    tables: NDArray[np.uint8],
+    codebook: Codebook,
+    discounted: int | NDArray[np.bool_] = 0,
 ) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
     """The index of each offset, which is in steps, and its bits, on a path from state 0.
 
-    The last `discounted` of them get a much smaller Lagrange multiplier, and so take more bits.
+    The last `discounted` of them, or those that it marks, get a much smaller Lagrange multiplier,
+    and so take more bits.
     """
     values = offsets.ravel().astype(np.float32, copy=False) / np.float32(codebook.spacing)
     values[np.isnan(values)] = 0
     values.clip(-(2**30), 2**30, out=values)
     lambdas = np.full(len(values), codebook.error_per_bit)
-    lambdas[::-1][:discounted] /= 16
+    if not isinstance(discounted, np.ndarray):
+        discounted = np.arange(len(values)) >= len(values) - discounted
+    lambdas[discounted] /= 16
     totals = np.append(0, np.full(STATES - 1, np.inf))
     indices, bits = np.empty(len(values), np.int32), np.empty(len(values), np.float32)
     _search(values, tables, codebook.bits, lambdas, totals, np.empty((_RUN, 4)), indices)

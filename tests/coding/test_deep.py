@@ -49,9 +49,13 @@ def test_an_offset_a_gain_and_hot_pixels_leave_the_error_elsewhere(
 
 
 @pytest.mark.parametrize("gain", [1e-30, 1e200])
-def test_floats_of_any_magnitude_are_coded_alike(cells, usual_error, gain):
-    truth, noisy = cells
-    assert rms(coded(noisy * gain) / gain - truth) == pytest.approx(usual_error, rel=0.05)
+def test_floats_of_any_magnitude_are_coded_alike(cells, gain):
+    def error(gain):
+        """Over four turns, since one file of 300 bytes is 5% better or worse by chance."""
+        turned = ([np.rot90(each, turns) for each in cells] for turns in range(4))
+        return rms([coded(noisy * gain) / gain - truth for truth, noisy in turned])
+
+    assert error(gain) == pytest.approx(error(1), rel=0.05)
 
 
 @pytest.mark.parametrize(("mark", "nodata"), [(np.nan, None), (-9999, -9999), (-3e38, None)])

@@ -123,17 +123,19 @@ def test_the_noisy_layer_is_never_further_from_the_input_than_the_base(side, sha
 
 def test_tiles_leave_no_seam(clean, noisy, psnr, monkeypatch):
     def both_layers():
-        data = jicd.encode(noisy, keep="noisy")
-        return jicd.decode(data, "denoised"), jicd.decode(data)
+        """Over eight draws of the noise, since one differs by 0.2 dB by chance."""
+        draws = [jicd.encode(jicd.add_noise(clean, "awgn:25", seed=seed)) for seed in range(8)]
+        seams = np.s_[:, [62, 63, 64, 65, 126, 127, 128, 129]]
+        at_seams = np.mean([psnr(jicd.decode(data)[seams], clean[seams]) for data in draws])
+        return at_seams, psnr(jicd.decode(jicd.encode(noisy, keep="noisy")), noisy)
 
     base, whole = both_layers()
     monkeypatch.setattr(base_decoder, "CODING_TILE", 8)
     monkeypatch.setattr(base_coder, "ANALYSIS_TILE", 8)
     monkeypatch.setattr(noise_decoder, "TILE", 64)
     tiled_base, tiled_whole = both_layers()
-    seams = np.s_[:, [62, 63, 64, 65, 126, 127, 128, 129]]
-    assert psnr(tiled_base[seams], clean[seams]) > psnr(base[seams], clean[seams]) - 0.3
-    assert psnr(tiled_whole, noisy) > psnr(whole, noisy) - 0.3
+    assert tiled_base > base - 0.3
+    assert tiled_whole > whole - 0.3
 
 
 def test_noise_does_not_survive_at_a_padded_edge():
