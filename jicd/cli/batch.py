@@ -94,7 +94,7 @@ def doubts_about(job: Job, layer: str) -> list[str]:
     from jicd.layers import original
 
     try:
-        with container.open_file(job.target, check_layers=False) as file:
+        with container.open_file(job.target, unchecked=container.LAYERS) as file:
             data = file.layer_data(layer)
             size = original.summary(data).size if layer == "original" else None
     except (JicdError, OSError):

@@ -199,7 +199,8 @@ def _check_same_format(output: Path, suffix: str) -> None:
 
 
 def _line(path: PathLike, written: Written) -> str:
-    return f"{path}: {written.size:,} bytes, {written.bpp:.3f} bpp"
+    line, original = f"{path}: {written.size:,} bytes, {written.bpp:.3f} bpp", written.original_size
+    return f"{line}, {written.size / original:.0%} of the original" if original else line
 
 
 def _parse_range(text: str | None) -> tuple[float, float] | None:

@@ -75,7 +75,7 @@ def decoded_ending(given: Input, stem: Path, restores: bool) -> str:
     from jicd.layers import original
 
     try:
-        with container.open_file(given.path, check_layers=False) as file:
+        with container.open_file(given.path, unchecked=container.LAYERS) as file:
             if not (restores and "original" in file.chunks):
                 return _picture_suffix(file)
             suffix = original.names.suffix_for(original.summary(file.layer_data("original")))

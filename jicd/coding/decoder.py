@@ -113,13 +113,18 @@ class Decoder:
 
     def verify(self, file: Container) -> None:
         """Decode every layer, and restore any original."""
-        layers = file.layers
-        if "original" in layers:
-            with original.scratch() as restored:
-                self.restore(file, restored)
-            layers = ["denoised"]
-        for layer in reversed(layers):
+
+        def decode(layer: str) -> None:
             collections.deque(self.stack(file, layer).planes(), maxlen=0)
+
+        if "original" not in file.layers:
+            for layer in reversed(file.layers):
+                decode(layer)
+            return
+        with original.scratch() as restored:
+            self.restore(file, restored)
+        with about("its original is whole, but its preview does not decode"):
+            decode("denoised")
 
     def _planes_of_original(self, file: Container, notes: list[str]) -> Iterator[Plane]:
         """The file inside may be forged too, so it may claim no more than the header does."""

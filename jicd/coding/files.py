@@ -13,7 +13,7 @@ from jicd.coding.stacks import plane_files
 from jicd.coding.written import Written
 from jicd.core import container
 from jicd.core.container import Container
-from jicd.core.files import PathLike, StandardStream
+from jicd.core.files import PathLike, StandardStream, open_seekable
 from jicd.core.output import check_writable, output_file
 from jicd.core.region import Region
 from jicd.core.request import Request
@@ -66,7 +66,7 @@ def encode_file(
                 f"it grew from {len(given):,} to {size:,} bytes. --keep original gives the file "
                 "itself back, and makes a JPEG smaller."
             )
-        return Written(size, file.header.pixels, tuple(notes))
+        return Written(size, file.header.pixels, tuple(notes), len(given) if keeps_file else None)
 
 
 def _stripped(stack: Stack) -> Stack:
@@ -97,12 +97,19 @@ def decode_file(
     _check_target(source, target, force)
     piped = isinstance(target, StandardStream)
     suffix = suffix or ("" if piped else Path(target).suffix)
-    with about(source, unless=target), container.open_file(source) as file:
+    with about(source, unless=target), open_seekable(source, container.check_start) as given:
+        try:
+            file = container.unpack(Span.of(given))
+        except JicdError:
+            rest = _without_preview(Span.of(given))
+            if region or not (rest and _means_original(rest, layer, suffix, piped)):
+                raise
+            _restore(decoder, rest, target, force)
+            return [f"it is whole, but the preview in {source} is damaged. Encode it anew."]
         if region and layer == "original":
             raise JicdError("a region is not the original file. Ask for --layer exact.")
         if not region and _means_original(file, layer, suffix, piped):
-            with output_file(target, force) as stream:
-                decoder.restore(file, stream)
+            _restore(decoder, file, target, force)
             return []
         if piped and not suffix:
             raise JicdError(f"{target}: has no extension to name its format. Give --format.")
@@ -130,6 +137,20 @@ def decode_file(
         return notes + fitted
 
 
+def _restore(decoder: Decoder, file: Container, target: PathLike, force: bool) -> None:
+    with output_file(target, force) as stream:
+        decoder.restore(file, stream)
+
+
+def _without_preview(data: Span) -> Container | None:
+    """The file, if all is sound but its base layer, and it has an original that needs none."""
+    try:
+        file = container.unpack(data, unchecked=["denoised"])
+    except JicdError:
+        return None
+    return file if file.layers == ["denoised", "original"] and not file.damage else None
+
+
 def _means_original(file: Container, layer: str | None, suffix: str, piped: bool) -> bool:
     """Whether the user asks for the kept file itself, and not for its pixels."""
     if (layer or file.layers[-1]) != "original":
@@ -141,6 +162,11 @@ def _means_original(file: Container, layer: str | None, suffix: str, piped: bool
         raise JicdError(
             f"its original is a {names.suffix_for(kept)} file, not a {suffix} one. Name the output "
             "so, or leave out --layer to get its pixels."
+        )
+    if not (layer or suffix):
+        raise JicdError(
+            f"the output has no extension. End it in {names.suffix_for(kept)} for the original, "
+            "or in / for a folder."
         )
     return layer is not None
 

@@ -57,8 +57,8 @@ def encoded_with_original(
             file = replace(file, chunks={**file.chunks, "original": layer})
             if file.size > len(source):
                 notes.append(
-                    f"it grew from {len(source):,} to {file.size:,} bytes: the original cannot be "
-                    "made enough smaller to pay for its preview."
+                    f"it grew from {len(source):,} to {file.size:,} bytes, since its preview takes "
+                    "more than recompressing it saves."
                 )
             yield file, notes
 

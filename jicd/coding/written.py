@@ -10,6 +10,8 @@ class Written:
     size: int
     pixels: int
     notes: tuple[str, ...] = ()
+    original_size: int | None = None
+    """Of the input, if it was kept."""
 
     @property
     def bpp(self) -> float:

@@ -1,10 +1,11 @@
 """The `.jicd` file: a header, then chunks. Bytes in, bytes out; docs/format.md describes it."""
 
 import io
+import os
 import re
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import IO
@@ -237,11 +238,13 @@ def pack(container: Container) -> bytes:
     return stream.getvalue()
 
 
-def unpack(data: Data, check_layers: bool = True) -> Container:
+def unpack(data: Data, unchecked: Collection[str] = ()) -> Container:
     """Check and split a file. Damage to a second layer is noted, and any other is an error.
 
-    Without `check_layers` they are not read, which serves for a glance at a large file.
+    The `unchecked` layers are not read, which serves for a glance at a large file.
     """
+    if isinstance(data, str | os.PathLike):
+        raise JicdError(f"expected the bytes of a .jicd file, not a path. Read {data} first.")
     if not isinstance(data, bytes | bytearray | memoryview | Span):
         raise JicdError(f"expected the bytes of a .jicd file, not {type(data).__name__}.")
     reader = Reader(data if isinstance(data, Span) else bytes(data), "the file")
@@ -250,9 +253,11 @@ def unpack(data: Data, check_layers: bool = True) -> Container:
     damage = {}
     for name in names:
         try:
-            chunks[name] = _read_chunk(reader, check_layers or name not in LAYERS)
+            chunks[name] = _read_chunk(reader, name not in unchecked)
         except JicdError as error:
             problem = f"its '{name}' {'layer' if name in LAYERS else 'chunk'} is damaged: {error}"
+            if name == "denoised" and names[-2:] == ["denoised", "original"]:
+                problem += " Its original may be whole: try `jicd decode --layer original`."
             if name not in SECOND_LAYERS:
                 raise JicdError(problem) from None
             damage[name] = problem.rstrip(".")
@@ -274,11 +279,11 @@ def read_file(path: PathLike) -> bytes:
 
 
 @contextmanager
-def open_file(path: PathLike, check_layers: bool = True) -> Iterator[Container]:
+def open_file(path: PathLike, unchecked: Collection[str] = ()) -> Iterator[Container]:
     """As `unpack`, but the layers stay in the file until they are used."""
     with open_seekable(path, check_start) as stream:
         with about(path):
-            file = unpack(Span.of(stream), check_layers)
+            file = unpack(Span.of(stream), unchecked)
         yield file
 
 

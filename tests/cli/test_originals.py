@@ -193,3 +193,43 @@ def test_stored_archives_still_give_their_files(tmp_path, path):
     jicd.decode_file(path, tmp_path / "back", "original")
     digest = hashlib.sha256((tmp_path / "back").read_bytes()).hexdigest()
     assert f"{digest}  {path.stem}\n" in (GOLDEN / "SHA256SUMS").read_text()
+
+
+def test_a_damaged_preview_does_not_take_the_original_with_it(cli, jpeg):
+    data = bytearray(Path("a.jicd").read_bytes())
+    data[data.index(container.unpack(data).layer("denoised")) + 20] ^= 1
+    Path("a.jicd").write_bytes(data)
+    for output in ("b.jpg", "b.bin --layer original", "folder/"):
+        done = cli("decode", "a.jicd", "-o", *output.split())
+        assert (done.status, "the preview in a.jicd is damaged" in done.err) == (0, True)
+    assert {Path(name).read_bytes() for name in ("b.jpg", "b.bin", "folder/a.jpg")} == {jpeg}
+    for refused in (
+        "verify a.jicd",
+        "strip a.jicd -o x.jicd",
+        "decode a.jicd -o x.jpg --layer denoised",
+        "decode a.jicd -o x.jpg --region 0,0,8,8",
+    ):
+        done = cli(*refused.split())
+        assert (done.status, "Its original may be whole" in done.err) == (1, True)
+
+    data[-20] ^= 1
+    Path("a.jicd").write_bytes(data)
+    assert cli("decode", "a.jicd", "-o", "x.jpg").status == 1
+    assert not list(Path().glob("x.*"))
+
+
+def test_without_its_model_an_original_comes_back_and_verify_says_so(cli, jpeg):
+    file = container.unpack(Path("a.jicd").read_bytes())
+    header = replace(file.header, model=container.ModelId("lost", b"1234"))
+    Path("a.jicd").write_bytes(container.pack(replace(file, header=header)))
+    done = cli("verify", "a.jicd")
+    assert (done.status, "its original is whole, but its preview" in done.err) == (1, True)
+    assert cli("decode", "a.jicd", "-o", "b.jpg").status == 0
+    assert Path("b.jpg").read_bytes() == jpeg
+
+
+def test_the_saving_is_shown_and_a_bare_name_gets_the_originals_extension_as_advice(cli, jpeg):
+    line = cli("encode", "in.jpg", "-o", "b.jicd", *KEEP).out
+    share = round(100 * Path("b.jicd").stat().st_size / len(jpeg))
+    assert line.endswith(f", {share}% of the original\n")
+    assert "End it in .jpg for the original" in cli("decode", "a.jicd", "-o", "restored").err
