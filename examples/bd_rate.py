@@ -23,6 +23,7 @@ results = jicd.evaluate(
 )
 print(results)
 
+# An interval needs five pictures or more to mean much. From these three it is too narrow.
 low, high = results.bd_rate_interval("compact")
 print(f"\ncompact: {results.bd_rate('compact'):+.1f}% (95% interval {low:+.1f} to {high:+.1f})")
 for name, rate in results.bd_rate_by_picture("compact").items():

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 import jicd
 from jicd import JicdError
@@ -173,3 +174,8 @@ def test_coding_with_compact_imports_no_compressai():
     )
     found = subprocess.check_output([sys.executable, "-c", program], text=True)
     assert found.splitlines() == ["torch"]
+
+
+def test_a_module_in_place_of_a_codecs_name_is_refused_in_one_line(noisy):
+    with pytest.raises(JicdError, match=r"^the codec must be a name, not a Sequential\. .*\.$"):
+        jicd.encode(noisy, torch.nn.Sequential(torch.nn.ReLU()))

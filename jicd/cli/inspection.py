@@ -18,6 +18,8 @@ from jicd.errors import JicdError, about
 commands = Typer()
 
 _CHANNELS = ("grey", "grey", "grey and alpha", "RGB", "RGB and alpha")
+_OWN_ROWS = ("exif", "icc", "xmp", "iptc", "alpha", "mask", "padding")
+"""The chunks whose sizes the table gives one by one. `--json` gives all."""
 
 
 @commands.command()
@@ -42,22 +44,28 @@ def _table(facts: dict[str, Any]) -> str:
         return f"{entry['bytes']:>12,} bytes {entry['bpp']:8.3f} bpp"
 
     frames = f"{facts['frames']} frames of " if facts["frames"] > 1 else ""
-    if facts["axes"] not in ("YX", "YXS") or (frames and facts["axes"] == "YXS"):
-        frames = (
-            f"{facts['frames']} planes ({facts['axes']} {'×'.join(map(str, facts['shape']))}) of "
-        )
+    is_stack = facts["axes"] not in ("YX", "YXS") or (frames and facts["axes"] == "YXS")
+    if is_stack:
+        frames = f"{facts['frames']} planes of "
+    details = {name.replace("_", " "): value for name, value in facts["details"].items()}
+    if "noise sigma" in details:
+        details["noise sigma"] = f"{details['noise sigma']}, at the median brightness"
+    parts = {name: facts["chunks"][name] for name in _OWN_ROWS if name in facts["chunks"]}
+    if rest := [entry for name, entry in facts["chunks"].items() if name not in _OWN_ROWS]:
+        parts["other chunks"] = {key: sum(entry[key] for entry in rest) for key in rest[0]}
     rows = {
         "picture": f"{frames}{facts['width']}×{facts['height']}, {_CHANNELS[facts['channels']]}, "
         f"{facts['depth']} bits in {facts['dtype']}",
+        "axes": f"{facts['axes']}, {'×'.join(map(str, facts['shape']))}" if is_stack else None,
         "codec": f"{facts['codec']}, format version {facts['version']}",
         "model": facts["model"] and f"{facts['model']} ({facts['fingerprint']})",
         "quality": facts["quality"],
-        **{name.replace("_", " "): value for name, value in facts["details"].items()},
+        **details,
         "location": "its metadata says where it was taken"
         if facts["details"].get("location")
         else None,
         **_original_rows(facts["original"]),
-        **{name: size(entry) for name, entry in (facts["chunks"] | facts["layers"]).items()},
+        **{name: size(entry) for name, entry in (parts | facts["layers"]).items()},
         "file": size(facts),
     }
     width = max(map(len, rows))

@@ -25,8 +25,13 @@ class Encoder:
 
     def __init__(self, codec: str = "compact", options: Options | None = None):
         known = registry.entries("codec")
-        if not isinstance(codec, str) or codec not in known:
-            raise unknown("codec", str(codec), registry.file_codecs())
+        if not isinstance(codec, str):
+            raise JicdError(
+                f"the codec must be a name, not a {type(codec).__name__}. A model from jicd.load "
+                "goes in checkpoint=, and any other model can only run in jicd.evaluate."
+            )
+        if codec not in known:
+            raise unknown("codec", codec, registry.file_codecs())
         if not known[codec].makes_jicd_file:
             raise JicdError(f"{codec} has a file format of its own, and is only for `jicd eval`.")
         self.name, self.entry, self.options = codec, known[codec], options or Options()

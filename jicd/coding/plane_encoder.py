@@ -77,6 +77,8 @@ class PlaneEncoder:
             base = self.codec.decode(coded, layout) if self.codec.reproducible else None
             chunks["exact"] = _exact(colour, base, scene, header, request)
         notes = scene.notes + coded.notes + (() if request.richest == "exact" else scene.caveats)
+        if request.richest == "exact":
+            notes += _notes_on_bound(colour, chunks["exact"], request, self.in_stack)
         return Container(replace(header, quality=coded.quality), chunks), notes
 
     def quality(self, request: Request) -> float:
@@ -164,3 +166,21 @@ def _exact(
     if sample_types.is_plain(colour.dtype) and not (scene.map.mask.to_bytes() or bound.in_sigmas):
         return exact.encode(colour, base, layout_of(header), int(bound.size))
     return general.encode(colour, base, scene.map.mask, bound)
+
+
+def _notes_on_bound(
+    colour: Pixels, payload: bytes, request: Request, in_stack: bool
+) -> tuple[str, ...]:
+    """A bound in σ that changes no sample saves nothing, which its user would not expect."""
+    from jicd.layers.exact.payload import sha256_of, summary
+
+    bound = request.bound
+    if not (bound.in_sigmas and bound.size and colour.min() != colour.max()):
+        return ()
+    if summary(payload).sha256 != sha256_of(colour):
+        return ()
+    whose = "some planes have" if in_stack else "it has"
+    return (
+        f"{whose} too little noise for {bound.size:g}sigma to change any sample, so all are kept "
+        "exactly. For a smaller file, give --max-error as a number.",
+    )

@@ -109,9 +109,15 @@ def _usable(curve: Curve, role: str, method: str) -> Curve:
         raise JicdError(f"{name} has a rate of {front.bpp[0]:g}. Rates must be above 0.")
     if len(front.bpp) < METHODS[method]:
         trend = "value falls" if curve.lower_is_better else "quality rises"
+        cause = "A model of one rate is one point: give several models or checkpoints."
+        if len(curve.bpp) > len(front.bpp):
+            cause = (
+                f"Its other {len(curve.bpp) - len(front.bpp)} are lossless, or cost more and are "
+                "no better, as when a codec spends its bits on noise."
+            )
         raise JicdError(
-            f"{method} needs {METHODS[method]} points whose {trend} with the rate, "
-            f"and {name} has {len(front.bpp)}."
+            f"{method} interpolation needs {METHODS[method]} points whose {trend} with the rate, "
+            f"and {name} has {len(front.bpp)}. {cause}"
         )
     return replace(front, name=name)
 

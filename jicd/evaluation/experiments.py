@@ -65,6 +65,11 @@ _LISTS = [f.name for f in dataclasses.fields(Experiment) if isinstance(f.default
 
 def read_experiments(path: PathLike, overrides: Mapping[str, Any]) -> list[Experiment]:
     """Keys at the top of the file hold for each of its `experiments`, and `overrides` over both."""
+    if os.path.isdir(path):
+        raise JicdError(
+            f"{path}: is a folder, and not a YAML file of experiments. "
+            "For a table of finished results, call jicd.Results.load(folder).to_latex()."
+        )
     shared = read_yaml(path)
     with about(path):
         entries = shared.pop("experiments", [{}])

@@ -145,7 +145,7 @@ class Results:
         return pandas.DataFrame(rows, columns=["codec", "point", "picture", "bpp", *metrics])
 
     def to_latex(self, anchor: str | None = None, metrics: Sequence[str] | None = None) -> str:
-        """A `booktabs` table of the BD-rates in each metric, or with no anchor of the means."""
+        """A `booktabs` table of the BD-rates, or of the means if the run too had no anchor."""
         found = self._measurements
         if metrics is not None:
             names = [metrics] if isinstance(metrics, str) else metrics
@@ -192,7 +192,8 @@ class Results:
             target.write(report.files(found))
 
     def __repr__(self) -> str:
-        return "\n\n".join(table.text() for table in tables.shown(self._measurements))
+        texts = [table.text() for table in tables.shown(self._measurements)]
+        return "\n\n".join([*texts, *map(printable, self.notes)])
 
     def _repr_html_(self) -> str:
         return page.fragment([*tables.shown(self._measurements), *map(printable, self.notes)])

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 import tomllib
@@ -9,6 +10,7 @@ import pytest
 from PIL import Image
 
 import jicd
+from jicd.core import container
 
 GOLDEN = Path(__file__).parents[1] / "golden" / "compact-1-noisy.jicd"
 
@@ -202,3 +204,15 @@ def test_quick_commands_import_nothing_heavy(tmp_path, command):
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "jicd.core.container" in imported
     assert not imported & {"torch", "numpy", "scipy", "PIL"}
+
+
+def test_info_gives_a_stacks_values_and_not_the_sizes_of_their_chunks(cli):
+    stack = np.random.default_rng(0).integers(900, size=(2, 3, 16, 24), dtype=np.uint16)
+    Path("s.jicd").write_bytes(jicd.encode(stack, "spiht", axes="TZYX", nodata=7))
+    rows = dict(
+        re.split(r"  +", line, maxsplit=1) for line in cli("info", "s.jicd").out.splitlines()
+    )
+    assert rows["picture"].startswith("6 planes of 24×16")
+    assert (rows["axes"], float(rows["nodata"])) == ("TZYX, 2×3×16×24", 7)
+    sizes = [int(row.split()[0].replace(",", "")) for row in rows.values() if "bpp" in row]
+    assert container.HEADER_BYTES + sum(sizes[:-1]) == sizes[-1]

@@ -1,5 +1,7 @@
 """Pictures of over 8 bits, through the tone curve and the default model."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -194,3 +196,12 @@ def test_a_faint_8_bit_picture_gets_a_note_whose_range_saves_it(recwarn):
     jicd.encode(counts, keep="exact")
     jicd.encode(rng.poisson(5, (64, 64)).astype(np.uint8))
     assert not any("--range" in str(each.message) for each in recwarn)
+
+
+def test_a_bound_in_sigma_that_changes_nothing_says_so(cells):
+    truth, noisy = cells
+    faint = np.rint(truth / 2 + (noisy - truth) / 15).astype(np.uint8)
+    with pytest.warns(UserWarning, match="too little noise for 0.5sigma"):
+        assert np.array_equal(coded(faint, max_error="0.5sigma"), faint)
+    with warnings.catch_warnings(action="error"):
+        assert not np.array_equal(coded(noisy, max_error="0.5sigma"), noisy)

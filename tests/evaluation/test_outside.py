@@ -144,7 +144,15 @@ def test_an_architecture_takes_its_checkpoint(module, evaluate, folder, form):
     assert "random" not in done.err
     wrong = "--checkpoint", "w", "--set", "width=5"
     assert "w: the weights do not fit" in evaluate("--codec", "mine:Net", *wrong, out="a").err
-    assert "mine:Net has random weights" in evaluate("--codec", "mine:Net", out="b").err
+    assert "bare has random weights" in evaluate("--codec", "bare=mine:Net", out="b").err
+
+
+def test_a_folder_of_pytorch_files_of_several_widths_is_a_curve(evaluate):
+    Path("rungs").mkdir()
+    for width, name in ((2, "a.pth"), (3, "b.pth.tar")):
+        torch.save(network(FactorizedPrior, width, width).state_dict(), f"rungs/{name}")
+    done = evaluate("--codec", "net=bmshj2018-factorized", "--checkpoint", "net=rungs")
+    assert len(done.curves["net"]["results"]["bpp"]) == 2
 
 
 def test_the_zoo_is_named_and_says_where_its_weights_go(one, tmp_path):

@@ -226,3 +226,11 @@ def test_tables_are_made_again_from_the_curves_alone(cli, folder, undrawn):
 def test_mistakes_are_named(pictures, cli, options, message):
     with pytest.raises(JicdError, match=message):
         jicd.evaluate(**{"data": pictures, "noise": "none", "codecs": ["jpeg"]} | options)
+
+
+def test_printing_says_why_a_bd_rate_is_missing(pictures):
+    quality = {"jpeg": [4], "webp": [2, 4]}
+    results = jicd.evaluate(pictures, "none", ["jpeg", "webp"], quality=quality, anchor="webp")
+    assert "jpeg has 1. A model of one rate is one point" in str(results)
+    with pytest.raises(JicdError, match=r"Its other 2 .* spends its bits on noise"):
+        jicd.bd_rate(([1, 2], [30, 33]), ([1, 2, 3], [32, 31, 30]), lower_is_better=False)

@@ -65,7 +65,10 @@ def _fitting() -> Iterator[None]:
         yield
     except (RuntimeError, KeyError) as error:
         detail = " ".join(str(error).split()[:30])
-        raise JicdError(f"the weights do not fit the network: {detail}…") from error
+        raise JicdError(
+            f"the weights do not fit the network: {detail}… Give its arguments with --set, or for "
+            "checkpoints of several widths give its class a `from_state_dict`."
+        ) from error
 
 
 def _read(path: str) -> tuple[dict[str, Tensor], dict[str, Any]]:

@@ -140,9 +140,16 @@ class Scoped:
 
 def _ladder(path: Path) -> list[str]:
     """A checkpoint, or those in a folder. Workers may have another working folder."""
-    files = sorted(path.glob("*.safetensors")) if path.is_dir() else [path]
+    files = [path]
+    if path.is_dir():
+        files = sorted(path.glob("*.safetensors")) or sorted(
+            file for file in path.iterdir() if file.name.endswith((".pth", ".pth.tar", ".pt"))
+        )
     if not files:
-        raise JicdError(f"{path}: holds no .safetensors checkpoints. Make them with `jicd export`.")
+        raise JicdError(
+            f"{path}: holds no .safetensors checkpoints, and no .pth, .pth.tar or .pt files. "
+            "Make them with `jicd export`, or name each file with its own --checkpoint."
+        )
     return [str(file.absolute() if file.exists() else file) for file in files]
 
 

@@ -152,7 +152,7 @@ class _Planner:
                     (f"quality {q:g}", weights.zoo_model(name, q, **settings)) for q in qualities
                 ]
         if plugin.is_untrained(settings):
-            self.notes.append(f"{name} has random weights. Give it a --checkpoint.")
+            self.notes.append(f"{label} has random weights. Give it a --checkpoint.")
         return [("", plugin.make(Options(settings)))]
 
 
