@@ -8,10 +8,19 @@
 #include <stdlib.h>
 #include <string.h>
 
-typedef float vec __attribute__((vector_size(32), aligned(4)));
-typedef int mask __attribute__((vector_size(32)));
-
+#ifdef __AVX512F__
+#define LANES 16
+#define ACROSS 4 /* The most vectors in a row of a panel: there are 32 registers, and else 16. */
+#else
 #define LANES 8
+#define ACROSS 2
+#endif
+
+typedef float vec __attribute__((vector_size(4 * LANES), aligned(4)));
+typedef int mask __attribute__((vector_size(4 * LANES)));
+
+long lanes(void) { return LANES; }
+
 #define PIXELS 96 /* In a chunk. */
 #define TILES 48  /* Of 4×4 pixels, in a chunk. */
 #define LEAK 0.125f
@@ -32,25 +41,20 @@ typedef struct { const float *data; long row, column; } Matrix;
 INLINE Matrix plain(const float *data, long width) { return (Matrix){data, width, 1}; }
 INLINE Matrix transposed(const float *data, long width) { return (Matrix){data, 1, width}; }
 
-/* Up to 6 rows and 16 columns of a product, whose sums fill the registers. */
-INLINE void panel(int rows, long n, long k, Matrix a, const float *b, const float *start,
-                  long start_row, float *out) {
-    vec left[6], right[6];
-    UNROLLED for (int i = 0; i < rows; i++) {
-        left[i] = start ? AT(start + i * start_row) : all(0);
-        right[i] = start ? AT(start + i * start_row + LANES) : all(0);
-    }
+/* Up to 6 rows and ACROSS vectors of a product, whose sums fill the registers. */
+INLINE void panel(int rows, int across, long n, long k, Matrix a, const float *b,
+                  const float *start, long start_row, float *out) {
+    vec sums[6][ACROSS], row[ACROSS];
+    UNROLLED for (int i = 0; i < rows; i++)
+        UNROLLED for (int j = 0; j < across; j++)
+            sums[i][j] = start ? AT(start + i * start_row + j * LANES) : all(0);
     _Pragma("GCC unroll 2") for (; k; k--, b += n, a.data += a.column) {
-        vec b_left = AT(b), b_right = AT(b + LANES);
-        UNROLLED for (int i = 0; i < rows; i++) {
-            left[i] += a.data[i * a.row] * b_left;
-            right[i] += a.data[i * a.row] * b_right;
-        }
+        UNROLLED for (int j = 0; j < across; j++) row[j] = AT(b + j * LANES);
+        UNROLLED for (int i = 0; i < rows; i++)
+            UNROLLED for (int j = 0; j < across; j++) sums[i][j] += a.data[i * a.row] * row[j];
     }
-    UNROLLED for (int i = 0; i < rows; i++) {
-        AT(out + i * n) = left[i];
-        AT(out + i * n + LANES) = right[i];
-    }
+    UNROLLED for (int i = 0; i < rows; i++)
+        UNROLLED for (int j = 0; j < across; j++) AT(out + i * n + j * LANES) = sums[i][j];
 }
 
 /* Ask for the next `share` of what lies behind an operand: the next chunk will need it. */
@@ -58,21 +62,35 @@ INLINE void fetch(const float **next, long share) {
     for (long i = 0; i < share; i += 16, *next += 16) __builtin_prefetch(*next, 0, 2);
 }
 
+/* The panels of all `m` rows. `next` holds what lies behind a, b and out. */
+INLINE void strip(int across, long m, long n, long k, Matrix a, const float *b, const float *start,
+                  long start_row, float *out, const float **next) {
+    long area = 6 * across * LANES, a_share = area * k / n, b_share = area * k / m;
+    for (long i = 0, rows; i < m; i += rows) {
+        fetch(next, a_share), fetch(next + 1, b_share), fetch(next + 2, area);
+        Matrix part = {a.data + i * a.row, a.row, a.column};
+        const float *from = start ? start + i * start_row : NULL;
+        float *to = out + i * n;
+        if (m - i >= 6 && m - i != 8) panel(rows = 6, across, n, k, part, b, from, start_row, to);
+        else if (m - i >= 4) panel(rows = 4, across, n, k, part, b, from, start_row, to);
+        else panel(rows = 1, across, n, k, part, b, from, start_row, to);
+    }
+}
+
 /* out (m, n) = a (m, k) · b (k, n) + start, which is null, one row (start_row 0) or a matrix. */
 static void product(long m, long n, long k, Matrix a, const float *b, const float *start,
                     long start_row, float *out) {
-    const float *next_a = a.data + m * k, *next_b = b + k * n, *next_out = out + m * n;
-    long a_share = 96 * k / n, b_share = 96 * k / m;
-    for (long j = 0; j < n; j += 2 * LANES)
-        for (long i = 0, rows; i < m; i += rows) {
-            fetch(&next_a, a_share), fetch(&next_b, b_share), fetch(&next_out, 96);
-            Matrix part = {a.data + i * a.row, a.row, a.column};
-            const float *from = start ? start + i * start_row + j : NULL;
-            float *to = out + i * n + j;
-            if (m - i >= 6 && m - i != 8) panel(rows = 6, n, k, part, b + j, from, start_row, to);
-            else if (m - i >= 4) panel(rows = 4, n, k, part, b + j, from, start_row, to);
-            else panel(rows = 1, n, k, part, b + j, from, start_row, to);
-        }
+    const float *next[] = {a.data + m * k, b + k * n, out + m * n};
+    for (long j = 0, across; j < n; j += across * LANES) {
+        long left = (n - j) / LANES, strips = (left + ACROSS - 1) / ACROSS;
+        const float *from = start ? start + j : NULL;
+        across = (left + strips - 1) / strips;
+#define STRIP(count) if (across == count) strip(count, m, n, k, a, b + j, from, start_row, out + j, next)
+        STRIP(2);
+#if ACROSS == 4
+        STRIP(1); STRIP(3); STRIP(4);
+#endif
+    }
 }
 
 static void add_rows(long rows, long width, const float *x, float *sums) {

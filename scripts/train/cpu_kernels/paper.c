@@ -2,6 +2,9 @@
  * convolution's products, so each layer does its leaky ReLU, pixel shuffle and shortcut itself. */
 
 #include "kernels.c"
+#ifdef __AVX__
+#include <immintrin.h>
+#endif
 
 #define SLOPE 0.01f
 
@@ -198,8 +201,10 @@ void halving_back(long batch, long height, long width, long in, long out, float 
 /* GDN or its inverse, plus a shortcut. gamma is (inputs, outputs), and gamma_back its transpose. */
 
 INLINE vec root(vec x) {
-#ifdef __AVX__
-    return __builtin_ia32_sqrtps256(x);
+#if defined __AVX512F__
+    return _mm512_sqrt_ps(x);
+#elif defined __AVX__
+    return _mm256_sqrt_ps(x);
 #endif
     for (int i = 0; i < LANES; i++) x[i] = __builtin_sqrtf(x[i]);
     return x;

@@ -15,7 +15,7 @@ from jicd.paper.network import Synthesis
 # After the model, which imports CompressAI without its warnings.
 from compressai.layers import ResidualBlock, ResidualBlockWithStride
 
-from .library import TO_PLANES, call
+from .library import TO_PLANES, call, library
 
 
 def _forward(
@@ -125,7 +125,8 @@ def _conv(conv: Any, x: Tensor, shuffled: bool = False, leaky: bool = False) -> 
         each.unflatten(0, (-1, runs)).transpose(0, 1) for each in (conv.weight, conv.bias)
     )
     outputs = bias.shape[1]
-    more_in, more_out = -x.shape[3] % 16, -outputs % (16 // runs)
+    # A vector must not reach from the upper two sub-pixels into the lower.
+    more_in, more_out = -x.shape[3] % 16, -outputs % (library().lanes() // 2 if shuffled else 16)
     if more_in or more_out:
         kernel = F.pad(kernel, (0, 0, 0, 0, 0, more_in, 0, more_out))
         x, bias = F.pad(x, (0, more_in)) if more_in else x, F.pad(bias, (0, more_out))
