@@ -137,6 +137,16 @@ def read_folder(folder: Path) -> Measurements:
     return replace(runs[0], curves=[curves[n] for n in dict.fromkeys(order) if n in curves])
 
 
+def read_file(path: Path) -> Measurements:
+    """One curve, with only its means."""
+    if not (content := _curve_file(path)):
+        raise JicdError(f"{path}: it is no curve of `jicd eval`.")
+    try:
+        return _one_curve(path, content, [])
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise JicdError(f"{path}: it is damaged.") from error
+
+
 def _curve_file(path: Path) -> dict[str, Any] | None:
     """None for a JSON file that is someone else's."""
     try:
