@@ -15,11 +15,11 @@ model:
     init_args: {floor: 30, clean_share: 0.25}
   optimisation:
     method: soap
-    rate: 1.0e-3
+    rate: 6.0e-4
     betas: [0.95, 0.99]
     weight_decay: 0.01
     warm_up: 30
-    decay: [1700, 2800]
+    decay: [1100, 2800]
 data:
   crop: 128
   batch_size: 24
@@ -50,8 +50,8 @@ data:
     none: {detailed: 0.6, rescale: 0.45, recolour: 0.3, grey: 0.12, draw_on: 0.15, page: 0.2}
     awgn:0-12: {detailed: 0.6, rescale: 0.45, recolour: 0.3, grey: 0.12, draw_on: 0.1, page: 0.1}
     sensor: &shot
-      {detailed: 0.3, enlarge: 0.8, darken: 0.8, recolour: 0.4, grey: 0.02, draw_on: 0.01, spots: 0.01,
-       border: 0.04}
+      {detailed: 0.3, enlarge: 0.8, darken: 0.7, recolour: 0.4, grey: 0.02, draw_on: 0.01, spots: 0.01,
+       border: 0.04, tint: 0.35}
     phone: *shot
     camera:1.5-12: {detailed: 0.4, enlarge: 0.4, rescale: 0.3, darken: 0.4, recolour: 0.3, grey: 0.03}
     photons:

@@ -20,7 +20,7 @@ STAGES = {
     "joint": ("compact-tandem.yaml", "compact-joint.yaml"),
     "noise": ("compact-noise.yaml",),
 }
-DECAY_FROM = 0.6
+DECAY_FROM = 0.4
 """The share of a stage after which its learning rate falls to zero."""
 
 

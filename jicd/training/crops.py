@@ -16,7 +16,7 @@ from jicd.errors import JicdError
 from jicd.noise import Noise, parse_noise
 from jicd.noise.signals import log_uniform
 from jicd.training.drawings import draw_on, fill_page
-from jicd.training.scenes import add_spots, darken, fluoresce, granulate
+from jicd.training.scenes import add_spots, darken, fluoresce, granulate, tint
 
 PAIRED = "paired"
 
@@ -51,6 +51,8 @@ class Augmentation:
     """The share of crops that are the most detailed of three. Flat ones teach little."""
     page: float = 0.0
     """The share of crops that are filled with text or a fine pattern. Their errors are large."""
+    tint: float = 0.0
+    """The share of crops that take on one strong colour."""
 
 
 class NoiseMixture:
@@ -132,6 +134,8 @@ class Crops(Dataset[Example]):
             plain = Augmentation(flips=shares.flips, detailed=shares.detailed)
             return example(self._crop(plain, rng), None, draw, rng)
         pixels = _recolour(_target(self._crop(shares, rng)), shares, rng).permute(1, 2, 0).numpy()
+        if shares.tint and rng.random() < shares.tint:  # At 0, a resumed run keeps its crops.
+            pixels = tint(pixels, rng)
         for share, change in (
             (shares.draw_on, draw_on),
             (shares.page, fill_page),

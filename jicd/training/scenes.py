@@ -50,3 +50,15 @@ def granulate(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np
     emitters = rng.gamma(density, 1 / density, (*pixels.shape[:2], 1)) * (scene - floor)
     spread = rng.uniform(1, 2.6)
     return _stored(floor + ndimage.gaussian_filter(emitters, (spread, spread, 0)))
+
+
+def tint(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
+    """Paint or light of a strong colour, which is rare in the training pictures.
+
+    Without it, a denoiser misjudges how clipped noise has shifted the weakest channel.
+    """
+    if pixels.shape[2] == 1:
+        return pixels
+    shades = (pixels / 255) ** rng.uniform(0.3, 1)
+    gains = rng.permutation([1, rng.uniform(0.25, 1), rng.uniform(0.05, 0.5)])
+    return np.asarray(np.rint(255 * shades * gains), np.uint8)
