@@ -61,4 +61,4 @@ def tint(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint
         return pixels
     shades = (pixels / 255) ** rng.uniform(0.3, 1)
     gains = rng.permutation([1, rng.uniform(0.25, 1), rng.uniform(0.05, 0.5)])
-    return np.asarray(np.rint(255 * shades * gains), np.uint8)
+    return _stored(shades * gains)

@@ -56,6 +56,13 @@ def test_a_neutral_shade_is_kept_when_a_crop_is_made_grey(shade):
     assert crops[0]["clean"].eq(shade / 255).all()
 
 
+def test_a_tint_gives_a_neutral_shade_strong_colours_of_every_hue():
+    crops = Crops(FLAT, 8, NoiseMixture({"none": 1}), Augmentation(tint=1), 0)
+    colours = np.array([crops[index]["clean"][:, 0, 0].numpy() for index in range(60)])
+    assert (colours.min(axis=1) < 0.51 * colours.max(axis=1)).all()
+    assert len({tuple(colour.argsort()) for colour in colours}) == 6
+
+
 def test_every_batch_covers_the_range_of_rates():
     crops = Crops(FLAT, 8, NoiseMixture({"none": 1}), Augmentation(), 0)
     for first in (0, 8000, 8_000_000):
