@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 
 from jicd import Results
+from jicd.core.checkpoint import read_checkpoint
 from jicd.evaluation.measurements import Measured, Measurements, Result
+from jicd.paper.codec import PaperCodec
 
 ROOT = Path(__file__).parents[1]
 PAGE = """Before.
@@ -92,3 +94,12 @@ def test_a_run_on_other_pictures_or_noise_is_refused(manual, other, cause):
 
 def test_the_manual_shows_the_committed_curves(main):
     main(["--check"])
+
+
+def test_the_committed_curves_are_of_the_shipped_weights():
+    shipped = {str(read_checkpoint(path).model) for path in ROOT.glob("checkpoints/compact-*")}
+    shipped.add(str(PaperCodec().model))
+    text = "".join(path.read_text() for path in ROOT.glob("docs/curves/**/*.json"))
+    measured = set(re.findall(r"model ((?:compact|paper)-\d+ \(\w+\))", text))
+    assert measured
+    assert measured <= shipped
