@@ -244,7 +244,7 @@ def unpack(data: Data, unchecked: Collection[str] = ()) -> Container:
     The `unchecked` layers are not read, which serves for a glance at a large file.
     """
     if isinstance(data, str | os.PathLike):
-        raise JicdError(f"expected the bytes of a .jicd file, not a path. Read {data} first.")
+        raise JicdError(f"expected the bytes of a .jicd file, not a path. Read {data!s} first.")
     if not isinstance(data, bytes | bytearray | memoryview | Span):
         raise JicdError(f"expected the bytes of a .jicd file, not {type(data).__name__}.")
     reader = Reader(data if isinstance(data, Span) else bytes(data), "the file")
