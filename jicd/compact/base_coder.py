@@ -105,7 +105,8 @@ class BaseCoder:
             wrong = fallback.wrong_cells(decoded, meant, layout, coded.quality)
             return _Attempt(analysed, coded, decoded, wrong)
 
-        meant = patterns.blurred(colour, layout) if repairs else colour
+        patterned = patterns.pattern_cells(colour, None, layout) if repairs else None
+        meant = colour if patterned is None else patterns.blurred(colour, patterned, layout)
         best = last = attempt(meant, self.analyse(meant, layout, denoise))
         for reach, contrast in fallback.ATTEMPTS:
             if not last.wrong.any():
@@ -115,8 +116,10 @@ class BaseCoder:
                 meant = softer
                 last = attempt(meant, self.analyse(meant, layout, denoise, (last.analysed, near)))
                 best = min(best, last, key=lambda each: int(each.wrong.sum()))
-        if repairs and (erased := patterns.pattern_cells(colour, best.decoded, layout)).any():
-            best = self._repaired(best, colour, erased, layout, choose)
+        if patterned is not None:
+            erased = patterns.cells_to_repair(colour, best.decoded, patterned, layout)
+            if erased.any():
+                best = self._repaired(best, colour, erased, layout, choose)
         return replace(best.coded, notes=fallback.notes_on(best.wrong)), best.decoded
 
     def _repaired(

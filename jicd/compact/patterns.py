@@ -2,8 +2,8 @@
 
 Such a pattern repeats from cell to cell, and is a few coefficients of a Walsh-Hadamard transform.
 No noise does both. The networks are shown a blur in its place. Wherever the input minus the decoded
-picture is then like that, its coefficients are stored beside the latent, and added after the
-synthesis. docs/format.md has the bytes.
+picture is then like that, or a pattern has changed colour, the difference's coefficients are stored
+beside the latent, and added after the synthesis. docs/format.md has the bytes.
 """
 
 import math
@@ -33,6 +33,8 @@ _MOST_WAVES, _LEAST_SHARE = 4, 0.7
 """So few fine waves, alike in 2×2 cells, must hold this share of what those cells have lost."""
 _LEAST_CONTRAST = 12 / 255
 """Their root mean square."""
+_LEAST_GARBLING = 9 / 255
+"""The same for the error inside a pattern, whose waves need not be fine: it may be a tint."""
 _BLURRED_CONTRAST = 80 / 255
 """Between neighbouring pixels. The networks hold a weaker pattern, or merely erase it."""
 _CLEAR_OF_NOISE = 3.5
@@ -43,10 +45,24 @@ _TILE = 64
 _WHAT = "its list of patterns"
 
 
-def blurred(colour: Pixels, layout: Layout) -> Pixels:
-    """Without its patterns of the shortest period and the highest contrast."""
-    found = pattern_cells(colour, None, layout)
-    return softened(colour, layout, found, 1, _BLURRED_CONTRAST)[0] if found.any() else colour
+def blurred(colour: Pixels, patterned: Cells, layout: Layout) -> Pixels:
+    """Without those of its patterns that have the shortest period and the highest contrast."""
+    if not patterned.any():
+        return colour
+    return softened(colour, layout, patterned, 1, _BLURRED_CONTRAST)[0]
+
+
+def cells_to_repair(meant: Pixels, decoded: Pixels, patterned: Cells, layout: Layout) -> Cells:
+    """Those that lost a pattern, and the `patterned` ones that kept theirs in other colours."""
+    garbled = np.zeros_like(patterned)
+    least = (_LEAST_GARBLING * layout.peak * STRIDE) ** 2
+    for tile in tiles(len(garbled), garbled.shape[1], _TILE, 1):
+        if patterned[tile.outer].any():
+            shared = np.square(_mean_of_four(_lost_waves(meant, decoded, tile.outer))).mean(axis=2)
+            repeats = np.sort(shared)[..., -_MOST_WAVES:].sum(axis=-1) > least
+            for corner in _corners(garbled[tile.outer]):
+                corner |= repeats
+    return pattern_cells(meant, decoded, layout) | (garbled & patterned)
 
 
 def pattern_cells(meant: Pixels, decoded: Pixels | None, layout: Layout) -> Cells:

@@ -56,6 +56,17 @@ def test_no_noise_is_taken_for_a_pattern(clean, spec, grey):
         assert not patterns.pattern_cells(noisy, clean, Layout(*clean.shape)).any()
 
 
+@pytest.mark.parametrize(("tint", "is_repaired"), [(20, True), (5, False)])
+def test_a_tint_is_repaired_inside_a_pattern_and_nowhere_else(striped, tint, is_repaired):
+    pixels = striped("four")
+    tinted = (pixels + np.array([tint, 0, -tint])).clip(0, 255).astype(np.uint8)
+    layout = Layout(*pixels.shape)
+    patterned = patterns.pattern_cells(pixels, None, layout)
+    cells = patterns.cells_to_repair(pixels, tinted, patterned, layout)
+    assert patterned[5:11, 7:13].all()
+    assert np.array_equal(cells, patterned & is_repaired)
+
+
 def test_a_rate_counts_the_patterns(striped):
     data = jicd.encode(pixels := striped(), bpp=1.5)
     assert has_patterns(data)
