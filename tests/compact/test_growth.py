@@ -25,7 +25,9 @@ def grown(**shape):
 @torch.no_grad()
 def test_new_parts_start_silent(noisy, as_batch):
     x = as_batch(noisy[:56, :72])
-    before, after = zoo.load("compact-1")(x), grown(**LARGER, analysis_fine_depth=1)(x)
+    larger = grown(**LARGER, analysis_fine_depth=1)
+    larger.base.g_a.denoiser.matches = False  # Block matching has no weights, and acts at once.
+    before, after = zoo.load("compact-1")(x), larger(x)
     assert torch.allclose(after["estimate"], before["estimate"], atol=1e-4)
 
     shape = {key: value for key, value in LARGER.items() if key != "correction_widths"}
