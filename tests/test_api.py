@@ -177,5 +177,5 @@ def test_coding_with_compact_imports_no_compressai():
 
 
 def test_a_module_in_place_of_a_codecs_name_is_refused_in_one_line(noisy):
-    with pytest.raises(JicdError, match=r"^the codec must be a name, not a Sequential\. .*\.$"):
+    with pytest.raises(JicdError, match=r"^unknown codec: expected a name, not Sequential\. .*\.$"):
         jicd.encode(noisy, torch.nn.Sequential(torch.nn.ReLU()))

@@ -27,8 +27,8 @@ class Encoder:
         known = registry.entries("codec")
         if not isinstance(codec, str):
             raise JicdError(
-                f"the codec must be a name, not a {type(codec).__name__}. A model from jicd.load "
-                "goes in checkpoint=, and any other model can only run in jicd.evaluate."
+                f"unknown codec: expected a name, not {type(codec).__name__}. A model from "
+                "jicd.load goes in checkpoint=, and any other model can only run in jicd.evaluate."
             )
         if codec not in known:
             raise unknown("codec", codec, registry.file_codecs())
