@@ -11,6 +11,8 @@ MULTIPLE = 32
 """The denoiser takes pictures whose sides are multiples of this."""
 _SHIFT = 2
 """Half a cell of the grid that the networks work on."""
+_SECOND_SHARE = 0.4
+"""Under a half, since a picture in reversed colours is denoised a little less well."""
 _DIVERGED = 1.5
 """An estimate this far from mid-grey has diverged. Photographs and sharp text stay well below."""
 _RETRIES = 4
@@ -81,12 +83,12 @@ class Denoiser(nn.Module):
         """As `forward`, averaged with its estimate of the picture flipped, transposed and shifted.
 
         Flipping reverses rows, columns and colours. The two estimates then err differently, so
-        their mean is better than either, at no cost in training.
+        a blend is better than either, at no cost in training.
         """
         inner, padding = (..., slice(-_SHIFT), slice(-_SHIFT)), (0, _SHIFT, 0, _SHIFT)
         features = self(x)
         flipped = F.pad(x[inner].flip(1, 2, 3), padding, "reflect")
         turned = flipped.transpose(2, 3).contiguous(memory_format=torch.channels_last)
         second = self.estimate(self(turned)).transpose(2, 3)[inner].flip(1, 2, 3)
-        change = (second - self.estimate(features)[inner]) / 2
+        change = _SECOND_SHARE * (second - self.estimate(features)[inner])
         return self._changed(features, F.pad(change, padding))
