@@ -30,12 +30,17 @@ def as_pixels(x):
 
 @pytest.mark.parametrize("quality", [1, 4, 8])
 def test_a_file_has_the_rate_and_the_quality_of_the_float_model(model, psnr, quality, as_batch):
+    """Over four draws of the noise, since one differs by 0.02 dB and 0.5% by chance."""
     clean = skimage.data.astronaut()[:256, 100:356]
-    noisy = parse_noise("awgn:15")(clean, np.random.default_rng(0))
-    estimate, data = model(as_batch(noisy), quality), jicd.encode(noisy, quality=quality)
-    bits = -sum(part.log2().sum().item() for part in estimate["likelihoods"].values())
-    assert len(data) - 46 == pytest.approx(bits / 8, rel=0.01)
-    assert psnr(jicd.decode(data), clean) > psnr(as_pixels(estimate["x_hat"]), clean) - 0.05
+    sizes, losses = [], []
+    for seed in range(4):
+        noisy = parse_noise("awgn:15")(clean, np.random.default_rng(seed))
+        estimate, data = model(as_batch(noisy), quality), jicd.encode(noisy, quality=quality)
+        bits = -sum(part.log2().sum().item() for part in estimate["likelihoods"].values())
+        sizes.append((len(data) - 46) / (bits / 8))
+        losses.append(psnr(as_pixels(estimate["x_hat"]), clean) - psnr(jicd.decode(data), clean))
+    assert np.mean(sizes) == pytest.approx(1, rel=0.01)
+    assert np.mean(losses) < 0.05
 
 
 def test_compress_and_decompress_agree_with_files_and_need_no_update(model, noisy, as_batch):
