@@ -80,7 +80,7 @@ class Denoiser(nn.Module):
         return torch.cat([bands, features[:, BANDS:]], dim=1)
 
     def self_ensemble(self, x: Tensor) -> Tensor:
-        """As `forward`, averaged with its estimate of the picture flipped, transposed and shifted.
+        """As `forward`, blended with its estimate of the picture flipped, transposed and shifted.
 
         Flipping reverses rows, columns and colours. The two estimates then err differently, so
         a blend is better than either, at no cost in training.
