@@ -37,7 +37,8 @@ data:
     phone: 0.03
     camera:1.5-12: 0.075
     demosaiced:2-20: 0.005
-    photons: 0.06
+    photons: 0.04
+    photons:14-55: 0.07
     awgn:6-16: 0.015
     streaks:4-25: 0.015
     stripes:4-25: 0.012
@@ -57,6 +58,7 @@ data:
     photons:
       {detailed: 0.5, enlarge: 0.85, grey: 0.95, fluoresce: 0.85, granulate: 0.55, spots: 0.2,
        border: 0.05}
+    photons:14-55: {detailed: 0.5, enlarge: 0.6, grey: 1, fluoresce: 0.9, granulate: 0.9, spots: 0.15}
     awgn:6-16: {enlarge: 0.7, grey: 1, fluoresce: 0.6, granulate: 0.3, spots: 0.6, border: 0.1}
     streaks:4-25: &detector {detailed: 0.4, enlarge: 0.6, grey: 0.8, fluoresce: 0.5, spots: 0.3}
     stripes:4-25: *detector

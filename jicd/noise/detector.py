@@ -14,7 +14,8 @@ class Photons(Noise):
     """Few photons on an offset, with read noise, as in a microscope or a telescope.
 
     The offset is a drawn share of the darkest sample. The strength is the σ of the shot noise a
-    quarter of white above it, on the 0–255 scale.
+    quarter of white above it, on the 0–255 scale. Half of the detectors multiply their electrons,
+    which makes the noise more skewed.
     """
 
     low: float = 4.0
@@ -23,7 +24,10 @@ class Photons(Noise):
     def apply(self, clean: Signal, rng: np.random.Generator) -> Signal:
         gain = 4 * (log_uniform(rng, self.low, self.high) / 255) ** 2
         light = clean - rng.random() * clean.min()
-        noise = gain * rng.poisson(light / gain) - light
+        if rng.random() < 0.5:
+            noise = gain * rng.poisson(light / gain) - light
+        else:  # An EMCCD gives each photon an exponential gain, which doubles the variance.
+            noise = rng.gamma(rng.poisson(2 * light / gain), gain / 2) - light
         noise += np.sqrt(gain) * log_uniform(rng, 0.01, 0.25) * rng.standard_normal(clean.shape)
         if rng.random() < 0.2:  # Neighbouring pixels share some of their charge.
             noise = ndimage.gaussian_filter(noise, (*rng.uniform(0, 0.6, 2), 0))

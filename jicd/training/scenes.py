@@ -44,12 +44,19 @@ def add_spots(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np
 
 
 def granulate(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
-    """The scene as scattered emitters under a microscope, whose blur leaves no fine detail."""
+    """The scene as scattered emitters under a microscope, whose blur leaves no fine detail.
+
+    Some of the light is out of focus, and makes a haze.
+    """
     scene, floor = pixels / 255, pixels.min() / 255
     density = log_uniform(rng, 0.15, 12)
     emitters = rng.gamma(density, 1 / density, (*pixels.shape[:2], 1)) * (scene - floor)
-    spread = rng.uniform(1, 2.6)
-    return _stored(floor + ndimage.gaussian_filter(emitters, (spread, spread, 0)))
+    spread, share = rng.uniform(1, 2.6), max(0, rng.uniform(-0.3, 0.8))
+    sharp, haze = (
+        ndimage.gaussian_filter(emitters, (each, each, 0))
+        for each in (spread, spread * rng.uniform(2, 6))
+    )
+    return _stored(floor + (1 - share) * sharp + share * haze)
 
 
 def tint(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:

@@ -6,6 +6,7 @@ from scipy.stats import kstest, uniform
 
 from jicd import JicdError
 from jicd.noise import parse_noise
+from jicd.noise.detector import Photons
 from jicd.noise.independent import Practical
 
 SPECS = [
@@ -128,6 +129,15 @@ def test_photons_are_unbiased_and_their_noise_grows_with_the_light():
     assert (dim.mean(), bright.mean()) == pytest.approx((0, 0), abs=0.05)
     assert np.median(dim.std(axis=(1, 2))) == pytest.approx(8, rel=0.05)
     assert bright.var() / dim.var() == pytest.approx(3, rel=0.08)
+
+
+def test_photons_have_the_skew_of_a_count_or_of_an_emccd():
+    scene = np.full((200, 200, 1), 0.25)
+    scene[0, 0] = 0
+    noises = [Photons(20, 20).apply(scene, np.random.default_rng(s)) - scene for s in range(30)]
+    # Read noise has no third moment. That of a count is 0.25·gain², and an EMCCD's is 1.5 times it.
+    moments = np.mean(np.power(noises, 3), axis=(1, 2, 3)) / (0.25 * (4 * (20 / 255) ** 2) ** 2)
+    assert np.quantile(moments, [0.35, 0.85]) == pytest.approx([1, 1.5], rel=0.1)
 
 
 def test_streaks_are_correlated_along_one_axis_only():
