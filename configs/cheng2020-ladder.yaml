@@ -3,7 +3,7 @@
 seed_everything: 0
 model:
   architecture: cheng2020
-  shape: {width: 48, latent: 88, side: 32}
+  shape: {width: 48, latent: 128, side: 32}
   linear_start: true
   loss:
     class_path: jicd.training.paper_losses.Cheng2020Loss

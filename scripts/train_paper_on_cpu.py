@@ -176,7 +176,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--start", type=Path, help="go on from the fifth rung of an earlier ladder")
     parser.add_argument("--cores", type=int, choices=(1, 2), default=1, help="they share a batch")
     parser.add_argument("--hours", type=float, default=math.inf, help="stop after this time")
-    parser.add_argument("--gigapixels", type=float, default=8.0, help="for each ladder")
+    parser.add_argument("--gigapixels", type=float, default=2.5, help="for each ladder")
     options, passed_on = parser.parse_known_args(arguments)
     if not 0 < options.gigapixels < math.inf:
         parser.error("--gigapixels must be positive")
