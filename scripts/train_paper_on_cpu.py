@@ -18,7 +18,7 @@ from pathlib import Path
 from train import stages
 
 from jicd import registry
-from jicd.core.checkpoint import read_checkpoint
+from jicd.core.checkpoint import Checkpoint, read_checkpoint
 from jicd.core.output import make_folder, write_bytes
 from jicd.core.quality import LAMBDAS as ZOO_LAMBDAS
 from jicd.errors import JicdError
@@ -155,13 +155,27 @@ class Ladder:
         if stage.is_rung and step >= self.steps(stage):
             path = self.rung(stage.name)
         exported = export_checkpoint(run / "last.ckpt", self.rung(stage.name).stem[:11], half=True)
+        packed = []
         if self.architecture == "paper":
             exported.card.history[-1]["note"] = NOTE
+            packed = _kernels_to_pack(exported)
         make_folder(path.parent)
-        write_bytes(path, exported.to_bytes())
+        write_bytes(path, exported.to_bytes(packed))
         for earlier in set(self.output.glob(f"state/{self.architecture}-*.safetensors")) - {path}:
             earlier.unlink()
         print(f"Wrote {path}, after {exported.card.pixels_seen:,} pixels.", flush=True)
+
+
+def _kernels_to_pack(rung: Checkpoint) -> list[str]:
+    """Those at 1/16 resolution and those of the noisy synthesis, so that six rungs fit 36 MB.
+
+    That costs about 0.01 dB. Packing the other transforms too would cost 0.04 dB.
+    """
+    return [
+        name
+        for name, weight in rung.weights.items()
+        if weight.ndim == 4 and weight.numel() >= (20_000 if "noisy" in name else 100_000)
+    ]
 
 
 def _number(name: str) -> int:

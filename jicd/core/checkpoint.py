@@ -8,7 +8,7 @@ import functools
 import hashlib
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ import numpy as np
 import safetensors
 from numpy.typing import NDArray
 
+from jicd.core import packing
 from jicd.core.container import MODEL_NAME_BYTES, ModelId
 from jicd.core.files import PathLike, read_bytes
 from jicd.errors import JicdError, about
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 FORMAT = 2
-"""Format 2 adds the arithmetic. A checkpoint that needs no such word is written as format 1."""
+"""Format 2 adds the arithmetic and packing. A checkpoint with neither is written as format 1."""
 FLOAT64, INT16 = "float64", "int16"
 _FLOATS = {"F16": "<f2", "F32": "<f4", "F64": "<f8"}
 PYTORCH_MARKS = (b"PK\3\4", b"\x80\x02\x8a\x0a")
@@ -121,15 +122,20 @@ class Checkpoint:
             raise JicdError("some of its weights are not finite.")
         return self
 
-    def to_bytes(self) -> bytes:
+    def to_bytes(self, packed: Collection[str] = ()) -> bytes:
+        """The float16 kernels that `packed` names are rounded to 8 bits."""
         import safetensors.torch
 
         fields = {"format": FORMAT, **asdict(self.card)}
-        if self.card.arithmetic == FLOAT64:
+        if packed:
+            fields["packed"] = True
+        elif self.card.arithmetic == FLOAT64:
             fields["format"] = 1
             del fields["arithmetic"]
         weights = {name: weight.contiguous() for name, weight in self.weights.items()}
-        return safetensors.torch.save(weights, {"jicd": json.dumps(fields, sort_keys=True)})
+        metadata = {"jicd": json.dumps(fields, sort_keys=True)}
+        data = safetensors.torch.save(weights, metadata)
+        return packing.packed(data, packed, metadata) if packed else data
 
 
 def _is_finite(values: NDArray[Any]) -> bool:
@@ -171,6 +177,8 @@ def read_checkpoint(path: PathLike) -> Checkpoint:
             fields = json.loads(header["__metadata__"]["jicd"])
             if fields.pop("format") > FORMAT:
                 raise JicdError("a checkpoint from a newer jicd. Upgrade jicd to read it.")
+            if fields.pop("packed", False):
+                weights = _Stored(packing.unpacked(data))
             return Checkpoint(Card(**fields), weights).checked()
         except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
             raise JicdError("not a jicd checkpoint, or a damaged one.") from error
