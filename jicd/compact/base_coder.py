@@ -27,6 +27,8 @@ from jicd.entropy.tiles import join_streams, map_tiles, scaled, tiles
 
 ANALYSIS_TILE, ANALYSIS_MARGIN = 96, 6
 """In positions of the latent. The margins keep the tiles from showing."""
+TINY, CORRECTIONS = 4, 3
+"""A latent of at most `TINY` positions is all corners, where the transforms miss by many levels."""
 
 Choice = Callable[[Callable[[float], bytes]], Coded]
 
@@ -97,10 +99,12 @@ class BaseCoder:
         """The layer and its pixels. Where those hold what `colour` does not, a blur is coded.
 
         `choose` is given a function from a quality to a payload, and returns the layer to keep.
-        If it `repairs`, fine patterns are stored beside the latent.
+        If it `repairs`, fine patterns are stored beside the latent, and a tiny latent is corrected.
         """
 
         def attempt(meant: Pixels, analysed: Tensor) -> _Attempt:
+            if repairs and analysed.shape[2] * analysed.shape[3] <= TINY:
+                analysed = self._corrected(analysed, layout, choose)
             coded, decoded = self._chosen(analysed, layout, choose)
             wrong = fallback.wrong_cells(decoded, meant, layout, coded.quality)
             return _Attempt(analysed, coded, decoded, wrong)
@@ -121,6 +125,15 @@ class BaseCoder:
             if erased.any():
                 best = self._repaired(best, colour, erased, layout, choose)
         return replace(best.coded, notes=fallback.notes_on(best.wrong)), best.decoded
+
+    def _corrected(self, wanted: Tensor, layout: Layout, choose: Choice) -> Tensor:
+        """What to code so that the analysis of the decoded picture comes nearest to `wanted`."""
+        analysed, tried = wanted, []
+        for _ in range(CORRECTIONS + 1):
+            miss = wanted - self.analyse(self._chosen(analysed, layout, choose)[1], layout, (0,))
+            tried.append((float(miss.norm()), analysed))
+            analysed = analysed + miss
+        return min(tried, key=lambda each: each[0])[1]
 
     def _repaired(
         self, before: _Attempt, colour: Pixels, erased: Cells, layout: Layout, choose: Choice

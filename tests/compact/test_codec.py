@@ -163,6 +163,13 @@ def test_a_tile_of_one_row_or_column_comes_back(size, keep):
     assert np.abs(decoded - pixels.astype(int)).mean() <= 4
 
 
+@pytest.mark.parametrize("colour", [(30, 60, 220), (10, 200, 10)])
+@pytest.mark.parametrize("size", [(1, 1), (8, 8), (8, 24)])
+def test_a_tiny_picture_keeps_a_strong_colour(size, colour):
+    pixels = np.full((*size, 3), colour, np.uint8)
+    assert np.abs(jicd.decode(jicd.encode(pixels, quality=8)) - pixels.astype(int)).mean() <= 4
+
+
 def test_one_more_row_and_column_cost_the_noisy_layer_little(noisy, psnr):
     even, odd = (
         psnr(jicd.decode(jicd.encode(part, keep="noisy", noise_bpp=4)), part)
