@@ -17,6 +17,7 @@ from jicd.errors import JicdError
 CONFIGS = Path(__file__).parent.parent / "configs"
 STAGES = {
     "tandem": ("compact-tandem.yaml",),
+    "codec": ("compact-tandem.yaml", "compact-codec.yaml"),
     "joint": ("compact-tandem.yaml", "compact-joint.yaml"),
     "noise": ("compact-noise.yaml",),
 }
@@ -45,7 +46,8 @@ def train(name: str, start: object, options: argparse.Namespace, passed_on: Sequ
 def cycle(options: argparse.Namespace, passed_on: Sequence[str]) -> None:
     weights = options.start
     for name in STAGES:
-        weights = train(name, weights, options, passed_on)
+        if getattr(options, f"{name}_steps") != 0:
+            weights = train(name, weights, options, passed_on)
         if name == options.until:
             break
 
@@ -58,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--until", choices=STAGES, help="stop after this stage")
     parser.add_argument("--cpu", action="store_true", help="train by train_on_cpu.py")
     for name in STAGES:
-        parser.add_argument(f"--{name}-steps", type=int, help="in place of its config's")
+        parser.add_argument(f"--{name}-steps", type=int, help="in place of its config's; 0 skips")
     options, passed_on = parser.parse_known_args(arguments)
     try:
         cycle(options, passed_on)

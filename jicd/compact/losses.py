@@ -21,7 +21,30 @@ def _between(ends: tuple[float, float], draw: Tensor) -> Tensor:
 
 
 def _lagrangian(rate: Tensor, distortion: Tensor, level: Tensor) -> Tensor:
-    return ((rate + DEFAULT_LAMBDA * 2**level * distortion) * 2 ** (-level / 2)).mean()
+    return (rate + DEFAULT_LAMBDA * 2**level * distortion) * 2 ** (-level / 2)
+
+
+def _given_clean(draw: Tensor, share: float) -> Tensor:
+    return 89 * draw % 1 < share
+
+
+def _check_share(clean_share: float) -> None:
+    if not 0 <= clean_share <= 1:
+        raise JicdError(f"clean_share must be from 0 to 1, not {clean_share}.")
+
+
+def _coded(network: Any, x: Tensor, level: Tensor, trellis: bool) -> dict[str, Any]:
+    """`x` through the codec, past the denoiser."""
+    bands = network.base.g_a.denoiser.to_bands(mirror(x, MULTIPLE) - 0.5)
+    dithered = network.training and not trellis
+    coded: dict[str, Any] = network.forward_features(bands, x.shape[2:], level, dithered)
+    return coded
+
+
+def _check_stem(network: Any, loss: Loss) -> None:
+    if not network.base.g_a.stem:
+        name = type(loss).__name__
+        raise JicdError(f"{name} needs a model.shape whose analysis_fine_depth is over 0.")
 
 
 def _codec_parameters(network: Any) -> Iterator[nn.Parameter]:
@@ -57,7 +80,7 @@ class BaseLayerLoss(_CompactLoss):
 
         distortion = error + self.side_weight * side_error if network.training else error
         figures = {"bpp": rate.mean(), "psnr": psnr(error), "estimate_psnr": psnr(side_error)}
-        return Outcome(_lagrangian(rate, distortion, level), figures, [coded["x_hat"]])
+        return Outcome(_lagrangian(rate, distortion, level).mean(), figures, [coded["x_hat"]])
 
     def trained(self, network: Any) -> Iterator[nn.Parameter]:
         yield from network.base.parameters() if self.train_denoiser else _codec_parameters(network)
@@ -101,28 +124,62 @@ class TandemLoss(DenoiserLoss):
             trellis: Quantise as a file does. The search runs on the CPU, and would hold a GPU up.
         """
         super().__init__(floor)
-        if not 0 <= clean_share <= 1:
-            raise JicdError(f"clean_share must be from 0 to 1, not {clean_share}.")
+        _check_share(clean_share)
         self.clean_share, self.trellis = clean_share, trellis
 
     def __call__(self, network: Any, batch: Example) -> Outcome:
         denoised, clean, draw = super().__call__(network, batch), batch["clean"], batch["draw"]
-        given_clean = (89 * draw % 1 < self.clean_share).view(-1, 1, 1, 1)
+        given_clean = _given_clean(draw, self.clean_share).view(-1, 1, 1, 1)
         x = torch.where(given_clean, clean, denoised.pictures[0].detach().to(clean))
-        bands = network.base.g_a.denoiser.to_bands(mirror(x, MULTIPLE) - 0.5)
-        level, dithered = _between(TRAINED_LEVELS, draw), network.training and not self.trellis
-        coded = network.forward_features(bands, x.shape[2:], level, dithered)
+        level = _between(TRAINED_LEVELS, draw)
+        coded = _coded(network, x, level, self.trellis)
 
         rate = bits_per_pixel(coded["likelihoods"], x)
-        coding = _lagrangian(rate, squared_error(coded["x_hat"], (x + clean) / 2), level)
+        coding = _lagrangian(rate, squared_error(coded["x_hat"], (x + clean) / 2), level).mean()
         figures = {"bpp": rate.mean(), "psnr": psnr(squared_error(coded["x_hat"], clean))}
         figures["estimate_psnr"] = denoised.figures["psnr"]
         return Outcome(denoised.loss + coding, figures, [coded["x_hat"]])
 
     def trained(self, network: Any) -> Iterator[nn.Parameter]:
-        if not network.base.g_a.stem:
-            raise JicdError("TandemLoss needs a model.shape whose analysis_fine_depth is over 0.")
+        _check_stem(network, self)
         yield from network.base.parameters()
+
+
+class CodecLoss(_CompactLoss):
+    _USUAL_COST = 2.0
+    """Few photographs cost more. A page of text can, and its gradient is up to 30 times theirs."""
+
+    def __init__(self, clean_share: float = 0.5, trellis: bool = True):
+        """(R + λ·D) / √λ for the codec alone, on clean crops and the frozen denoiser's estimates.
+
+        D is against the codec's own input, which keeps the denoiser's errors out of the gradient.
+        Crops of an unusual cost are weighted down, so that one does not decide a whole step.
+
+        Args:
+            clean_share: The share of crops that the codec is given clean.
+            trellis: As for `TandemLoss`.
+        """
+        _check_share(clean_share)
+        self.clean_share, self.trellis = clean_share, trellis
+
+    def __call__(self, network: Any, batch: Example) -> Outcome:
+        x, denoiser = batch["clean"].clone(), network.base.g_a.denoiser
+        if (denoised := ~_given_clean(batch["draw"], self.clean_share)).any():
+            with torch.no_grad():
+                estimate = denoiser.estimate(denoiser(mirror(batch["noisy"][denoised], MULTIPLE)))
+            x[denoised] = estimate[..., : x.shape[2], : x.shape[3]].to(x)
+        level = _between(TRAINED_LEVELS, batch["draw"])
+        coded = _coded(network, x, level, self.trellis)
+
+        rate, error = bits_per_pixel(coded["likelihoods"], x), squared_error(coded["x_hat"], x)
+        cost = _lagrangian(rate, error, level)
+        weight = (self._USUAL_COST / cost.detach()).clamp(max=1).square()
+        figures = {"bpp": rate.mean(), "psnr": psnr(error)}
+        return Outcome((weight * cost).mean(), figures, [coded["x_hat"]])
+
+    def trained(self, network: Any) -> Iterator[nn.Parameter]:
+        _check_stem(network, self)
+        yield from _codec_parameters(network)
 
 
 class NoiseLayerLoss(_CompactLoss):

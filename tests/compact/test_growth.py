@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from jicd import JicdError, zoo
-from jicd.compact.losses import DenoiserLoss, TandemLoss
+from jicd.compact.losses import CodecLoss, DenoiserLoss, TandemLoss
 
 LARGER = {
     "correction_widths": [80, 112, 128],
@@ -60,3 +60,38 @@ def test_in_tandem_all_of_the_base_moves_and_the_denoiser_as_it_would_alone(
     for name, weight in tandem.items():
         assert not weight.equal(start[f"base.{name}"]), name
         assert weight.equal(alone[name]) == name.startswith("g_a.denoiser."), name
+
+
+def codec_gradient(batch, **settings):
+    network, loss = zoo.load("compact").train().requires_grad_(), CodecLoss(**settings)
+    torch.manual_seed(0)
+    loss(network, batch).loss.backward()
+    reached = {p for p in network.parameters() if p.grad is not None}
+    assert reached == set(loss.trained(network))
+    assert not reached & set(network.base.g_a.denoiser.parameters())
+    return torch.cat([p.grad.flatten() for p in loss.trained(network)])
+
+
+@pytest.mark.parametrize("share, read, unread", [(0, "noisy", "clean"), (1, "clean", "noisy")])
+def test_the_codec_alone_learns_from_its_own_input(noisy, as_batch, share, read, unread):
+    x = as_batch(noisy[:64, :64])
+    batch = {"noisy": x, "clean": x, "draw": torch.tensor([0.4])}
+    gradient = codec_gradient(batch, clean_share=share)
+    assert codec_gradient(batch | {unread: x.flip(2)}, clean_share=share).equal(gradient)
+    assert not codec_gradient(batch | {read: x.flip(2)}, clean_share=share).equal(gradient)
+
+
+def test_a_crop_that_the_codec_cannot_hold_does_not_decide_a_step(monkeypatch):
+    dots = torch.rand(1, 3, 64, 64, generator=torch.Generator().manual_seed(0)).round()
+    batch = {"noisy": dots, "clean": dots, "draw": torch.tensor([0.9])}
+    weighted = codec_gradient(batch, clean_share=1)
+    monkeypatch.setattr(CodecLoss, "_USUAL_COST", 1e9)
+    assert 0 < weighted.norm() < codec_gradient(batch, clean_share=1).norm() / 100
+
+
+@pytest.mark.parametrize("loss", [CodecLoss, TandemLoss])
+def test_a_loss_that_passes_the_denoiser_by_refuses_what_it_cannot_train(loss):
+    with pytest.raises(JicdError, match="clean_share must be from 0 to 1"):
+        loss(clean_share=1.5)
+    with pytest.raises(JicdError, match=f"{loss.__name__} needs a model.shape"):
+        list(loss().trained(zoo.load("compact-1")))

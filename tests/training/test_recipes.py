@@ -70,14 +70,19 @@ def test_a_cycle_goes_on_after_a_stage_and_only_the_first_moves_the_denoiser(com
     arguments += [f"--{name}-steps=2" for name in recipe.STAGES]
     recipe.main([*arguments, "--until=tandem"])
     assert commands == ["train", "export"]
-    recipe.main(arguments)
+    recipe.main([*arguments, "--joint-steps=0"])
     assert commands == ["train", "export"] * 3
+    assert not Path("out/joint").exists()
+    Path("out/noise.safetensors").unlink()
+    shutil.rmtree("out/noise")
+    recipe.main(arguments)
+    assert commands == ["train", "export"] * 5
     first, last = (zoo.read(f"out/{name}.safetensors") for name in ("tandem", "noise"))
     denoiser, codec = "base.g_a.denoiser.merge.weight", "base.g_s.out.weight"
     assert not first.weights[denoiser].equal(zoo.read("start.safetensors").weights[denoiser])
     assert last.weights[denoiser].equal(first.weights[denoiser])
     assert not last.weights[codec].equal(first.weights[codec])
-    assert len({run["config"]["data"]["seed"] for run in last.card.history[-3:]}) == 3
+    assert len({run["config"]["data"]["seed"] for run in last.card.history[-4:]}) == 4
 
 
 def test_each_rung_starts_from_the_last_and_a_stopped_ladder_goes_on(commands, pictures, signal_at):
