@@ -14,6 +14,7 @@ import skimage.data
 
 import jicd
 from jicd.core.pixels import Pixels
+from jicd.images import Picture, write_picture
 from jicd.noise import parse_noise
 
 GOLDEN = Path(__file__).parents[2] / "tests" / "golden"
@@ -47,7 +48,19 @@ def cases() -> dict[str, tuple[Pixels, dict[str, Any]]]:
     }
 
 
+def pin_the_ladder() -> None:
+    """Its pixels may differ by a level between machines, so they are kept, and not their hashes."""
+    if (path := GOLDEN / "paper" / "paper-1.jicd").exists():
+        return
+    path.parent.mkdir(exist_ok=True)
+    pixels = cases()["compact-1-noisy.jicd"][0][:40, :72]
+    path.write_bytes(data := jicd.encode(pixels, "paper", quality=3, keep="noisy"))
+    for layer in ("denoised", "noisy"):
+        write_picture(path.with_name(f"paper-1-{layer}.png"), Picture(jicd.decode(data, layer)))
+
+
 def main() -> None:
+    pin_the_ladder()
     index = GOLDEN / "pixels.json"
     hashes = json.loads(index.read_text()) if index.exists() else {}
     for name, (pixels, arguments) in cases().items():

@@ -1,4 +1,6 @@
-"""Code a folder of pictures with `paper`, and set real bytes beside the model's own estimate."""
+"""Code a folder of pictures with `paper`: real bytes beside the model's own estimate, and how much
+nearer to the noisy input the second layer brings the picture.
+"""
 
 import argparse
 from collections.abc import Sequence
@@ -9,7 +11,7 @@ import torch
 import jicd
 from jicd.api import Decoder, Encoder, Request, layout_of
 from jicd.core.codec import Options
-from jicd.core.container import pack, unpack
+from jicd.core.container import unpack
 from jicd.core.learned import to_tensor
 from jicd.core.pixels import Pixels, as_planes
 from jicd.images import find_pictures
@@ -35,17 +37,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for seed, path in enumerate(find_pictures(given.folder)[:: given.every]):
         clean = as_planes(jicd.read_image(path))
         noisy = parse_noise(given.noise)(clean, np.random.default_rng(seed))
-        file = unpack(encoder.encode(noisy, Request()))
+        file = unpack(encoder.encode(noisy, Request(keep="noisy")))
         layout = layout_of(file.header)
+        base, both = (decoder.decode(file, layer) for layer in ("denoised", "noisy"))
         likelihoods = network(to_tensor(noisy, layout, torch.device("cpu")))["likelihoods"]
         rows.append(
             {
                 "input PSNR": psnr(noisy, clean),
-                "base PSNR": psnr(decoder.decode(file), clean),
+                "base PSNR": psnr(base, clean),
                 "estimated bytes": sum(-likelihoods[k].log2().sum().item() for k in "yz") / 8,
                 "payload bytes": len(file.chunks["denoised"]),
-                "file bytes": len(pack(file)),
-                "file bpp": 8 * len(pack(file)) / layout.pixels,
+                "second layer bpp": 8 * len(file.chunks["noisy"]) / layout.pixels,
+                "dB nearer": psnr(both, noisy) - psnr(base, noisy),
             }
         )
     print(f"Means over {len(rows)} pictures:")
