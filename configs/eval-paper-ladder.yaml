@@ -3,7 +3,7 @@
 # CBM3D needs the bm3d extra.
 #
 #   jicd tables configs/eval-paper-ladder.yaml -o runs/tables-ladder \
-#       --checkpoint paper=OUT/paper --checkpoint cheng2020=OUT/cheng2020
+#       --checkpoint cheng2020=OUT/cheng2020
 data: [$JICD_DATA/cbsd68, $JICD_DATA/kodak24, $JICD_DATA/mcmaster]
 codec: paper
 metric: [psnr, ssim]
@@ -17,6 +17,8 @@ experiments:
   - title: Denoising, against AVIF's cascade
     noise: [awgn:50, awgn:25, awgn:15, practical]
     anchor: avif+ffdnet
+    # AVIF's rate leaps once its steps are fine enough to code the noise, so it has more points there.
+    quality: {avif: [1, 1.5, 2, 2.5, 3, 3.5, 4, 5]}
 
   - title: Reconstructing the noisy input (Tables 4 and 5)
     noise: practical

@@ -1,7 +1,9 @@
-"""Draw a figure of the results page, from the Kodak crops.
+"""Draw a figure of the manual, from the Kodak crops.
 
     scripts/run python scripts/reproduce/draw_figures.py curves $JICD_DATA/kodak24 --cache CACHE
     scripts/run python scripts/reproduce/draw_figures.py crops $JICD_DATA/kodak24 --cache runs/cache
+    scripts/run python scripts/reproduce/draw_figures.py paper-crops $JICD_DATA/kodak24 \\
+        --checkpoint cheng2020=OUT/cheng2020
 
 With the cache of an earlier run, only what has changed is measured again.
 """
@@ -9,6 +11,7 @@ With the cache of an earlier run, only what has changed is measured again.
 import argparse
 import io
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -32,21 +35,41 @@ COMPRESS_FIRST = "avif+ffdnet=1,1.5,2,2.5,3,3.5,4,5,6,7,8"  # As in eval-compres
 CROPPED = {"kodim05": "awgn:15", "kodim19": "awgn:25", "kodim23": "awgn:50"}
 
 
-def curves(kodak: Path, cache: Cache, kind: str) -> bytes:
+def curves(kodak: Path, cache: Cache, kind: str, checkpoints: Sequence[str]) -> bytes:
     """`compact` beside both cascades, at σ = 25."""
     codecs = ("compact", ANCHOR, "avif+ffdnet", "ffdnet")
-    plan = make_plan(Choices(codec=codecs, anchor=ANCHOR, quality=(COMPRESS_FIRST,)))
+    plan = make_plan(
+        Choices(codec=codecs, anchor=ANCHOR, quality=(COMPRESS_FIRST,), checkpoint=(*checkpoints,))
+    )
     results = Runner(Dataset(kodak, "awgn:25"), plan, cache).run()
     print(report.point_table(results).text(), report.bd_table(results).text(), sep="\n\n")
     plot = replace(results.plot(), title=f"{len(results.pictures)} Kodak pictures, σ = 25")
     return plot.render("png" if kind == "png" else "svg")
 
 
-def crops(kodak: Path, cache: Cache, kind: str) -> bytes:
-    """`compact` beside its anchor at a matched rate, with a row for each strength of noise."""
-    plan = make_plan(Choices(codec=("compact", ANCHOR), anchor=ANCHOR))
-    figure = Figure((9.6, 2.8 * len(CROPPED)), layout="constrained")
-    for cells, (name, noise) in zip(figure.subplots(len(CROPPED), 4), CROPPED.items(), strict=True):
+def crops(kodak: Path, cache: Cache, kind: str, checkpoints: Sequence[str]) -> bytes:
+    """`compact` beside its anchor."""
+    choices = Choices(codec=("compact", ANCHOR), anchor=ANCHOR, checkpoint=(*checkpoints,))
+    return _crops(kodak, cache, kind, choices)
+
+
+def paper_crops(kodak: Path, cache: Cache, kind: str, checkpoints: Sequence[str]) -> bytes:
+    """`paper` beside the two cascades that compress first."""
+    choices = Choices(
+        codec=("paper", "cheng2020+ffdnet", "avif+ffdnet"),
+        anchor="cheng2020+ffdnet",
+        quality=(COMPRESS_FIRST,),
+        checkpoint=(*checkpoints,),
+    )
+    return _crops(kodak, cache, kind, choices)
+
+
+def _crops(kodak: Path, cache: Cache, kind: str, choices: Choices) -> bytes:
+    """Each curve at a matched rate, with a row for each strength of noise."""
+    plan, columns = make_plan(choices), 2 + len(choices.codec)
+    figure = Figure((2.4 * columns, 2.8 * len(CROPPED)), layout="constrained")
+    rows = figure.subplots(len(CROPPED), columns)
+    for cells, (name, noise) in zip(rows, CROPPED.items(), strict=True):
         runner = Runner(Dataset(kodak, noise, only=f"{name}.*"), plan, cache)
         (strip,) = strips(runner, runner.run(), 1)
         cells[0].set_ylabel(f"{name}, {noise}")
@@ -58,7 +81,11 @@ def crops(kodak: Path, cache: Cache, kind: str) -> bytes:
     return stream.getvalue()
 
 
-FIGURES = {"curves": (curves, "rate-distortion.svg"), "crops": (crops, "crops.png")}
+FIGURES = {
+    "curves": (curves, "rate-distortion.svg"),
+    "crops": (crops, "crops.png"),
+    "paper-crops": (paper_crops, "paper-crops.png"),
+}
 
 
 def main() -> None:
@@ -66,6 +93,7 @@ def main() -> None:
     parser.add_argument("figure", choices=FIGURES)
     parser.add_argument("kodak", type=Path)
     parser.add_argument("--cache", type=Path, default=Path("runs/cache"))
+    parser.add_argument("--checkpoint", action="append", default=[], help="As in `jicd eval`.")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("-o", "--output", type=Path, help="An .svg or .png file.")
     arguments = parser.parse_args()
@@ -74,7 +102,9 @@ def main() -> None:
     if output.suffix not in (".svg", ".png"):
         raise JicdError(f"{output}: a figure's name must end in .svg or .png.")
     with workers(arguments.jobs):
-        drawn = draw(arguments.kodak, Cache(arguments.cache), output.suffix[1:])
+        drawn = draw(
+            arguments.kodak, Cache(arguments.cache), output.suffix[1:], arguments.checkpoint
+        )
     write_bytes(output, drawn, force=True)
 
 
