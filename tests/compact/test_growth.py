@@ -72,7 +72,9 @@ def codec_gradient(batch, **settings):
     return torch.cat([p.grad.flatten() for p in loss.trained(network)])
 
 
-@pytest.mark.parametrize("share, read, unread", [(0, "noisy", "clean"), (1, "clean", "noisy")])
+@pytest.mark.parametrize(
+    ("share", "read", "unread"), [(0, "noisy", "clean"), (1, "clean", "noisy")]
+)
 def test_the_codec_alone_learns_from_its_own_input(noisy, as_batch, share, read, unread):
     x = as_batch(noisy[:64, :64])
     batch = {"noisy": x, "clean": x, "draw": torch.tensor([0.4])}

@@ -22,7 +22,8 @@ def files(very_noisy):
 
 def test_its_six_rungs_fit_36_megabytes():
     sizes = [path.stat().st_size for path in registry.CHECKPOINTS.glob("paper-1-q*")]
-    assert len(sizes) == len(QUALITIES) and sum(sizes) <= 36e6
+    assert len(sizes) == len(QUALITIES)
+    assert sum(sizes) <= 36e6
 
 
 def test_rate_and_quality_rise_with_every_rung(files, clean, psnr):
