@@ -17,8 +17,8 @@ experiments:
   - title: Denoising, against AVIF's cascade
     noise: [awgn:50, awgn:25, awgn:15, practical]
     anchor: avif+ffdnet
-    # AVIF's rate leaps once its steps are fine enough to code the noise, so it has more points there.
-    quality: {avif: [1, 1.5, 2, 2.5, 3, 3.5, 4, 5]}
+    # As in eval-compress-first.yaml, since both give the same committed curves.
+    quality: {avif: [1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8]}
 
   - title: Reconstructing the noisy input (Tables 4 and 5)
     noise: practical
