@@ -55,8 +55,9 @@ def test_compact_goes_through_its_stages_and_on_after_a_stop(
     assert history[-1]["config"]["model"]["loss"]["class_path"].endswith("NoiseLayerLoss")
 
 
-def test_a_cycle_goes_on_after_a_stage_and_only_the_first_moves_the_denoiser(commands, pictures):
-    recipe = importlib.import_module("train_compact_cycle")
+@pytest.fixture
+def small_cycle(commands, pictures):
+    """The arguments of a cycle that starts from a tiny model."""
     shape = yaml.safe_load(Path("compact.yaml").read_text())["model"]["shape"]
     shape["base"] |= {"denoiser_widths": [56, 8, 8]}
     start = zoo.build("compact", shape)
@@ -66,8 +67,12 @@ def test_a_cycle_goes_on_after_a_stage_and_only_the_first_moves_the_denoiser(com
     arguments = f"--data {pictures} -o out --start start.safetensors --data.crop 32".split()
     arguments += ["--data.validation_crop=32", "--data.batch_size=2", "--data.workers=0"]
     arguments += ["--trainer.precision=32-true", "--trainer.accelerator=cpu"]
-    arguments += [f"--model.shape={json.dumps(shape)}", "--trainer.callbacks=null"]
-    arguments += [f"--{name}-steps=2" for name in recipe.STAGES]
+    return [*arguments, f"--model.shape={json.dumps(shape)}", "--trainer.callbacks=null"]
+
+
+def test_a_cycle_goes_on_after_a_stage_and_only_the_first_moves_the_denoiser(commands, small_cycle):
+    recipe = importlib.import_module("train_compact_cycle")
+    arguments = small_cycle + [f"--{name}-steps=2" for name in recipe.STAGES if name != "denoiser"]
     recipe.main([*arguments, "--until=tandem"])
     assert commands == ["train", "export"]
     recipe.main([*arguments, "--joint-steps=0"])
@@ -83,6 +88,31 @@ def test_a_cycle_goes_on_after_a_stage_and_only_the_first_moves_the_denoiser(com
     assert last.weights[denoiser].equal(first.weights[denoiser])
     assert not last.weights[codec].equal(first.weights[codec])
     assert len({run["config"]["data"]["seed"] for run in last.card.history[-4:]}) == 4
+
+
+def test_a_denoiser_and_a_codec_that_were_trained_side_by_side_are_joined(small_cycle):
+    recipe, join = map(importlib.import_module, ("train_compact_cycle", "train.join_compact"))
+    recipe.main([*small_cycle, "--until=tandem", "--tandem-steps=1"])
+    for name in ("codec", "denoiser"):
+        stage = ["--tandem-steps=0", f"--{name}-steps=2", f"--until={name}"]
+        recipe.main([*small_cycle, "--start=out/tandem.safetensors", *stage])
+    paths = ["out/codec.safetensors", "out/denoiser.safetensors"]
+    join.main([*paths, "-o", "both.safetensors"])
+
+    start, both = zoo.read("out/tandem.safetensors"), zoo.read("both.safetensors")
+    moved = ("base.g_s.out.weight", "base.g_a.denoiser.merge.weight")
+    for path, name in zip(paths, moved, strict=True):
+        assert both.weights[name].equal(zoo.read(path).weights[name])
+        assert not both.weights[name].equal(start.weights[name])
+    losses = [run["config"]["model"]["loss"]["class_path"] for run in both.card.history[-3:]]
+    assert [loss.split(".")[-1] for loss in losses] == ["TandemLoss", "CodecLoss", "DenoiserLoss"]
+    assert both.card.pixels_seen == (1 + 2 + 2) * 2 * 32**2
+    with pytest.raises(SystemExit, match=r"denoiser\.safetensors and .* its denoiser alone"):
+        join.main([*paths[::-1], "-o", "swapped.safetensors"])
+    with pytest.raises(SystemExit, match="of one shape"):
+        join.main([paths[0], "compact-1", "-o", "other.safetensors"])
+    with pytest.raises(SystemExit, match="exists"):
+        join.main([*paths, "-o", "both.safetensors"])
 
 
 def test_each_rung_starts_from_the_last_and_a_stopped_ladder_goes_on(commands, pictures, signal_at):
