@@ -19,7 +19,6 @@ STAGES = {
     "tandem": ("compact-tandem.yaml",),
     "denoiser": ("compact-tandem.yaml", "compact-denoiser.yaml"),
     "codec": ("compact-tandem.yaml", "compact-codec.yaml"),
-    "joint": ("compact-tandem.yaml", "compact-joint.yaml"),
     "noise": ("compact-noise.yaml",),
 }
 DECAY_FROM = 0.4

@@ -58,18 +58,15 @@ class _CompactLoss(Loss):
 
 
 class BaseLayerLoss(_CompactLoss):
-    def __init__(
-        self, side_weight: float = 0.5, trellis: bool = False, train_denoiser: bool = True
-    ):
+    def __init__(self, side_weight: float = 0.5, trellis: bool = False):
         """(R + λ·D) / √λ for the base layer of `compact`, with a λ for each crop.
 
         Args:
             side_weight: The weight of the error of the encoder's own estimate, relative to D.
             trellis: Code as a file does: with the self-ensemble and the trellis, whose search
                 runs on the CPU and would hold a GPU up, so this is for a short last stage.
-            train_denoiser: Without it, a step takes about half the time.
         """
-        self.side_weight, self.trellis, self.train_denoiser = side_weight, trellis, train_denoiser
+        self.side_weight, self.trellis = side_weight, trellis
 
     def __call__(self, network: Any, batch: Example) -> Outcome:
         level = _between(TRAINED_LEVELS, batch["draw"])
@@ -83,7 +80,7 @@ class BaseLayerLoss(_CompactLoss):
         return Outcome(_lagrangian(rate, distortion, level).mean(), figures, [coded["x_hat"]])
 
     def trained(self, network: Any) -> Iterator[nn.Parameter]:
-        yield from network.base.parameters() if self.train_denoiser else _codec_parameters(network)
+        yield from network.base.parameters()
 
 
 class DenoiserLoss(_CompactLoss):

@@ -1,7 +1,7 @@
 """Join a codec and a denoiser that were trained side by side, from the same weights of `compact`.
 
-No gradient passes between the two, so each can have a core or a GPU of its own. The `joint` stage
-should follow. docs/compact.md has the commands.
+No gradient passes between the two, so each can have a core or a GPU of its own.
+docs/compact.md has the commands.
 """
 
 import argparse

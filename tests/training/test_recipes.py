@@ -75,19 +75,19 @@ def test_a_cycle_goes_on_after_a_stage_and_only_the_first_moves_the_denoiser(com
     arguments = small_cycle + [f"--{name}-steps=2" for name in recipe.STAGES if name != "denoiser"]
     recipe.main([*arguments, "--until=tandem"])
     assert commands == ["train", "export"]
-    recipe.main([*arguments, "--joint-steps=0"])
-    assert commands == ["train", "export"] * 3
-    assert not Path("out/joint").exists()
+    recipe.main([*arguments, "--codec-steps=0"])
+    assert commands == ["train", "export"] * 2
+    assert not Path("out/codec").exists()
     Path("out/noise.safetensors").unlink()
     shutil.rmtree("out/noise")
     recipe.main(arguments)
-    assert commands == ["train", "export"] * 5
+    assert commands == ["train", "export"] * 4
     first, last = (zoo.read(f"out/{name}.safetensors") for name in ("tandem", "noise"))
     denoiser, codec = "base.g_a.denoiser.merge.weight", "base.g_s.out.weight"
     assert not first.weights[denoiser].equal(zoo.read("start.safetensors").weights[denoiser])
     assert last.weights[denoiser].equal(first.weights[denoiser])
     assert not last.weights[codec].equal(first.weights[codec])
-    assert len({run["config"]["data"]["seed"] for run in last.card.history[-4:]}) == 4
+    assert len({run["config"]["data"]["seed"] for run in last.card.history[-3:]}) == 3
 
 
 def test_a_denoiser_and_a_codec_that_were_trained_side_by_side_are_joined(small_cycle):
