@@ -27,7 +27,7 @@ from jicd.entropy.tiles import join_streams, map_tiles, scaled, tiles
 
 ANALYSIS_TILE, ANALYSIS_MARGIN = 96, 6
 """In positions of the latent. The margins keep the tiles from showing."""
-TINY, CORRECTIONS = 4, 3
+TINY, CORRECTIONS = 4, 8
 """A latent of at most `TINY` positions is all corners, where the transforms miss by many levels."""
 
 Choice = Callable[[Callable[[float], bytes]], Coded]
