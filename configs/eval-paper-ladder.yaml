@@ -11,10 +11,16 @@ metric: [psnr, ssim]
 experiments:
   - title: Denoising, against the paper's cascade (Tables 2 and 3)
     noise: [awgn:50, awgn:25, awgn:15, practical]
+    anchor: cheng2020+ffdnet
+
+  - title: Beside the denoisers, without compression
+    data: $JICD_DATA/kodak24
+    noise: [awgn:50, awgn:25, awgn:15]
     codec: [paper, ffdnet, bm3d]
     anchor: cheng2020+ffdnet
 
   - title: Denoising, against AVIF's cascade
+    data: $JICD_DATA/kodak24
     noise: [awgn:50, awgn:25, awgn:15, practical]
     anchor: avif+ffdnet
     # As in eval-compress-first.yaml, since both give the same committed curves.
