@@ -11,8 +11,12 @@ MULTIPLE = 32
 """The denoiser takes pictures whose sides are multiples of this."""
 _SHIFT = 2
 """Half a cell of the grid that the networks work on."""
+_INNER = (..., slice(-_SHIFT), slice(-_SHIFT))
+_PADDING = (0, _SHIFT, 0, _SHIFT)
 _SECOND_SHARE = 0.4
 """Under a half, since a picture in reversed colours is denoised a little less well."""
+_FADE = 5
+"""Pixels over which that share falls towards the bottom and right, where the input is cut short."""
 _DIVERGED = 1.5
 """An estimate this far from mid-grey has diverged. Photographs and sharp text stay well below."""
 _RETRIES = 4
@@ -85,10 +89,22 @@ class Denoiser(nn.Module):
         Flipping reverses rows, columns and colours. The two estimates then err differently, so
         a blend is better than either, at no cost in training.
         """
-        inner, padding = (..., slice(-_SHIFT), slice(-_SHIFT)), (0, _SHIFT, 0, _SHIFT)
         features = self(x)
-        flipped = F.pad(x[inner].flip(1, 2, 3), padding, "reflect")
-        turned = flipped.transpose(2, 3).contiguous(memory_format=torch.channels_last)
-        second = self.estimate(self(turned)).transpose(2, 3)[inner].flip(1, 2, 3)
-        change = _SECOND_SHARE * (second - self.estimate(features)[inner])
-        return self._changed(features, F.pad(change, padding))
+        first = self.estimate(features)
+        turned = _flipped_and_shifted(x, first).transpose(2, 3)
+        second = self.estimate(self(turned.contiguous(memory_format=torch.channels_last)))
+        change = second.transpose(2, 3)[_INNER].flip(1, 2, 3) - first[_INNER]
+        rows, columns = (torch.arange(n, 0, -1, device=x.device) / _FADE for n in change.shape[2:])
+        share = _SECOND_SHARE * rows.clamp(max=1)[:, None] * columns.clamp(max=1)
+        return self._changed(features, F.pad(share.to(change.dtype) * change, _PADDING))
+
+
+def _flipped_and_shifted(x: Tensor, estimate: Tensor) -> Tensor:
+    """The margin that the shift opens gets the estimate's edge, and the noise of the part cut off.
+
+    A mirrored margin would repeat the noise beside it, which then passes for detail.
+    """
+    noise = (x - estimate).flip(1, 2, 3).roll((-_SHIFT, -_SHIFT), (2, 3))
+    flipped = F.pad(estimate[_INNER].flip(1, 2, 3), _PADDING, "replicate") + noise
+    flipped[_INNER] = x[_INNER].flip(1, 2, 3)
+    return flipped

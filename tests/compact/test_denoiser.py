@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from jicd import zoo
+from jicd import add_noise, zoo
 from jicd.compact.denoiser import Denoiser
 
 
@@ -40,6 +40,16 @@ def test_two_estimates_are_better_than_one(shipped, clean, noisy, psnr, as_batch
         for run in (shipped, shipped.self_ensemble)
     )
     assert twice > once + 0.05
+
+
+def test_the_second_estimate_does_no_harm_where_its_input_is_cut_short(shipped, clean, as_batch):
+    x = torch.cat([as_batch(add_noise(clean, "awgn:25", seed=seed)) for seed in range(8)])
+    once, twice = (
+        (shipped.estimate(run(x)) - as_batch(clean)).square()
+        for run in (shipped, shipped.self_ensemble)
+    )
+    for edge in ((..., slice(-4, None)), (..., slice(-4, None), slice(None))):
+        assert twice[edge].mean() < once[edge].mean()
 
 
 def test_reusing_memory_changes_neither_the_result_nor_the_input(shipped, noisy, as_batch):
