@@ -38,14 +38,14 @@ data:
     camera:1.5-12: 0.075
     demosaiced:2-20: 0.005
     photons: 0.04
-    photons:14-55: 0.07
+    photons:14-55: 0.1
     awgn:6-16: 0.015
     streaks:4-25: 0.015
     stripes:4-25: 0.012
     hot-pixels:3-25: 0.008
     grain:3-20: 0.015
   augmentation:
-    {detailed: 0.7, rescale: 0.45, zoom: [0.5, 1.3], recolour: 0.3, grey: 0.1, draw_on: 0.02,
+    {detailed: 0.7, rescale: 0.45, zoom: [0.5, 1.3], recolour: 0.45, grey: 0.1, draw_on: 0.02,
      page: 0.003, spots: 0.005, border: 0.02}
   augmentation_for:
     none: {detailed: 0.6, rescale: 0.45, recolour: 0.3, grey: 0.12, draw_on: 0.15, page: 0.2}
