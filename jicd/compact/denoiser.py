@@ -9,11 +9,11 @@ from jicd.compact.shrinkage import BANDS, Shrinkage
 
 MULTIPLE = 32
 """The denoiser takes pictures whose sides are multiples of this."""
-_SHIFT = 2
-"""Half a cell of the grid that the networks work on."""
+_SHIFT = 1
+"""Moves the picture against the grid of 4×4 cells that the networks work on."""
 _INNER = (..., slice(-_SHIFT), slice(-_SHIFT))
 _PADDING = (0, _SHIFT, 0, _SHIFT)
-_SECOND_SHARE = 0.4
+_SECOND_SHARE = 0.47
 """Under a half, since a picture in reversed colours is denoised a little less well."""
 _FADE = 5
 """Pixels over which that share falls towards the bottom and right, where the input is cut short."""
