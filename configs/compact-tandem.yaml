@@ -38,7 +38,8 @@ data:
     camera:1.5-12: 0.075
     demosaiced:2-20: 0.005
     photons: 0.04
-    photons:14-55: 0.1
+    photons:14-55: 0.05
+    photons:12-60: 0.08
     awgn:6-16: 0.015
     streaks:4-25: 0.015
     stripes:4-25: 0.012
@@ -59,6 +60,7 @@ data:
       {detailed: 0.5, enlarge: 0.85, grey: 0.95, fluoresce: 0.85, granulate: 0.55, spots: 0.2,
        border: 0.05}
     photons:14-55: {detailed: 0.5, enlarge: 0.6, grey: 1, fluoresce: 0.9, granulate: 0.9, spots: 0.15}
+    photons:12-60: {detailed: 0.3, enlarge: 0.9, grey: 1, fluoresce: 0.8, filaments: 1}
     awgn:6-16: {enlarge: 0.7, grey: 1, fluoresce: 0.6, granulate: 0.3, spots: 0.6, border: 0.1}
     streaks:4-25: &detector {detailed: 0.4, enlarge: 0.6, grey: 0.8, fluoresce: 0.5, spots: 0.3}
     stripes:4-25: *detector

@@ -16,7 +16,7 @@ from jicd.errors import JicdError
 from jicd.noise import Noise, parse_noise
 from jicd.noise.signals import log_uniform
 from jicd.training.drawings import draw_on, fill_page
-from jicd.training.scenes import add_spots, darken, fluoresce, granulate, tint
+from jicd.training.scenes import add_spots, darken, fluoresce, granulate, grow_filaments, tint
 
 PAIRED = "paired"
 
@@ -53,6 +53,8 @@ class Augmentation:
     """The share of crops that are filled with text or a fine pattern. Their errors are large."""
     tint: float = 0.0
     """The share of crops that take on one strong colour."""
+    filaments: float = 0.0
+    """The share of crops that become fibres or tubules, blurred by a microscope's lens."""
 
 
 class NoiseMixture:
@@ -145,6 +147,8 @@ class Crops(Dataset[Example]):
             (shares.spots, add_spots),
         ):
             pixels = change(pixels, rng) if rng.random() < share else pixels
+        if shares.filaments and rng.random() < shares.filaments:
+            pixels = grow_filaments(pixels, rng)
         clean = torch.from_numpy(pixels).permute(2, 0, 1)
         pair = example(clean, noise, draw, rng)
         return with_border(pair, rng) if rng.random() < shares.border else pair

@@ -44,19 +44,44 @@ def add_spots(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np
 
 
 def granulate(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
-    """The scene as scattered emitters under a microscope, whose blur leaves no fine detail.
-
-    Some of the light is out of focus, and makes a haze.
-    """
+    """The scene as scattered emitters under a microscope."""
     scene, floor = pixels / 255, pixels.min() / 255
     density = log_uniform(rng, 0.15, 12)
     emitters = rng.gamma(density, 1 / density, (*pixels.shape[:2], 1)) * (scene - floor)
+    return _stored(floor + _through_lens(emitters, rng))
+
+
+def grow_filaments(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
+    """The scene as fibres or tubules under a microscope, over a weaker glow of its own.
+
+    The exposure is drawn too, and may burn out the brightest parts.
+    """
+    height, width, _ = pixels.shape
+    scene, floor = pixels / 255, pixels.min() / 255
+    length = round(log_uniform(rng, 6, 150))
+    count = 1 + round(height * width * log_uniform(rng, 0.02, 1.5) / length)
+    bends = log_uniform(rng, 0.004, 0.3) * rng.standard_normal((count, length))
+    bends[:, 0] = rng.uniform(0, np.pi) + rng.normal(0, log_uniform(rng, 0.1, 5), count)
+    starts = rng.uniform(0, width, (count, 1)) + 1j * rng.uniform(0, height, (count, 1))
+    paths = starts + np.exp(1j * bends.cumsum(axis=1)).cumsum(axis=1)
+    labels = log_uniform(rng, 0.3, 30)
+    brightness = rng.lognormal(0, 0.5, (count, 1)) * rng.gamma(labels, 1, (count, length))
+    fibres = np.zeros((height, width, 1))
+    rows, columns = (np.floor(along).astype(int) for along in (paths.imag, paths.real))
+    np.add.at(fibres, (rows % height, columns % width, 0), brightness)
+    light = _through_lens((fibres / fibres.mean() + rng.random() ** 2) * (scene - floor), rng)
+    exposure = log_uniform(rng, 0.25, 1.2) / max(np.quantile(light, 0.995), 1e-3)
+    return _stored(floor + (1 - floor) * exposure * light)
+
+
+def _through_lens(emitters: NDArray[np.floating], rng: np.random.Generator) -> NDArray[np.floating]:
+    """The blur leaves no fine detail. Some of the light is out of focus, and makes a haze."""
     spread, share = rng.uniform(1, 2.6), max(0, rng.uniform(-0.3, 0.8))
     sharp, haze = (
         ndimage.gaussian_filter(emitters, (each, each, 0))
         for each in (spread, spread * rng.uniform(2, 6))
     )
-    return _stored(floor + (1 - share) * sharp + share * haze)
+    return np.asarray((1 - share) * sharp + share * haze)
 
 
 def tint(pixels: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:

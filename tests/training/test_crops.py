@@ -5,7 +5,7 @@ import torch
 from jicd import JicdError
 from jicd.training.crops import Augmentation, Crops, NoiseMixture
 from jicd.training.drawings import fill_page
-from jicd.training.scenes import granulate
+from jicd.training.scenes import granulate, grow_filaments
 
 FLAT = [torch.full((3, 40, 40), 100, dtype=torch.uint8)]
 
@@ -23,6 +23,7 @@ def test_an_example_depends_on_its_index_and_the_seed_alone(clean):
             darken=0.5,
             fluoresce=0.5,
             spots=0.5,
+            filaments=0.5,
         )
         return Crops(pictures, 32, NoiseMixture({"practical": 1}), augmentation, seed)[index][
             "noisy"
@@ -101,6 +102,23 @@ def test_emitters_keep_the_light_and_have_no_detail_finer_than_the_lens():
         grains = granulate(scene, np.random.default_rng(seed)).astype(float)
         assert grains.mean() == pytest.approx(90, rel=0.1)
         assert 0 < np.diff(grains, axis=0).std() < 0.75 * grains.std()
+
+
+def test_filaments_grow_only_where_the_scene_is_lit_and_are_blurred():
+    scene = np.full((64, 192, 3), 10, np.uint8)
+    scene[:, :64] = 90
+    for seed in range(5):
+        fibres = grow_filaments(scene, np.random.default_rng(seed)).astype(float)
+        lit = fibres[:, :48]
+        assert lit.std() > 5
+        assert np.diff(lit, axis=0).std() < 0.75 * lit.std()
+        assert (fibres[:, 128:] == 10).all()
+
+
+@pytest.mark.parametrize("level", [0, 100, 255])
+def test_a_flat_scene_grows_no_filaments(level):
+    scene = np.full((8, 8, 1), level, np.uint8)
+    assert (grow_filaments(scene, np.random.default_rng(0)) == level).all()
 
 
 def test_a_border_is_flat_and_free_of_noise():
