@@ -18,6 +18,7 @@ CONFIGS = Path(__file__).parent.parent / "configs"
 STAGES = {
     "tandem": ("compact-tandem.yaml",),
     "denoiser": ("compact-tandem.yaml", "compact-denoiser.yaml"),
+    "blend": ("compact-tandem.yaml", "compact-blend.yaml"),
     "codec": ("compact-tandem.yaml", "compact-codec.yaml"),
     "noise": ("compact-noise.yaml",),
 }
@@ -61,7 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--cpu", action="store_true", help="train by train_on_cpu.py")
     for name in STAGES:
         parser.add_argument(f"--{name}-steps", type=int, help="in place of its config's; 0 skips")
-    parser.set_defaults(denoiser_steps=0)
+    parser.set_defaults(denoiser_steps=0, blend_steps=0)
     options, passed_on = parser.parse_known_args(arguments)
     try:
         cycle(options, passed_on)

@@ -87,11 +87,11 @@ class Denoiser(nn.Module):
         """As `forward`, blended with its estimate of the picture flipped, transposed and shifted.
 
         Flipping reverses rows, columns and colours. The two estimates then err differently, so
-        a blend is better than either, at no cost in training.
+        a blend is better than either.
         """
         features = self(x)
         first = self.estimate(features)
-        turned = _flipped_and_shifted(x, first).transpose(2, 3)
+        turned = _flipped_and_shifted(x, first.detach()).transpose(2, 3)
         second = self.estimate(self(turned.contiguous(memory_format=torch.channels_last)))
         change = second.transpose(2, 3)[_INNER].flip(1, 2, 3) - first[_INNER]
         rows, columns = (torch.arange(n, 0, -1, device=x.device) / _FADE for n in change.shape[2:])

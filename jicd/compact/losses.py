@@ -84,21 +84,23 @@ class BaseLayerLoss(_CompactLoss):
 
 
 class DenoiserLoss(_CompactLoss):
-    def __init__(self, floor: float = 8.0):
+    def __init__(self, floor: float = 8.0, both_passes: bool = False):
         """log(MSE + floor) of each crop, for the denoiser of `compact` alone.
 
         The logarithm weighs crops as a mean of PSNRs does, so strong noise does not drown weak.
 
         Args:
             floor: About the error that coding adds, below which a better estimate gains little.
+            both_passes: Judge the blend of two passes that the encoder uses, at twice the cost.
         """
         if not floor > 0:
             raise JicdError(f"floor must be positive, not {floor}.")
-        self.floor = floor
+        self.floor, self.both_passes = floor, both_passes
 
     def __call__(self, network: Any, batch: Example) -> Outcome:
         denoiser, (height, width) = network.base.g_a.denoiser, batch["noisy"].shape[2:]
-        features = denoiser(mirror(batch["noisy"], MULTIPLE))
+        run = denoiser.self_ensemble if self.both_passes else denoiser
+        features = run(mirror(batch["noisy"], MULTIPLE))
         estimate = denoiser.estimate(features)[..., :height, :width]
         error = squared_error(estimate, batch["clean"])
         return Outcome((error + self.floor).log().mean(), {"psnr": psnr(error)}, [estimate])

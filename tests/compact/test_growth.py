@@ -62,6 +62,18 @@ def test_in_tandem_all_of_the_base_moves_and_the_denoiser_as_it_would_alone(
         assert weight.equal(alone[name]) == name.startswith("g_a.denoiser."), name
 
 
+def test_the_loss_of_both_passes_judges_the_estimate_that_the_encoder_uses(noisy, as_batch):
+    x, network = as_batch(noisy[:64, :64]), grown()
+    denoiser, batch = network.base.g_a.denoiser, {"noisy": x, "clean": x.roll(1, 2)}
+    once, twice = (DenoiserLoss(both_passes=both)(network, batch) for both in (False, True))
+    assert torch.allclose(
+        twice.pictures[0], denoiser.estimate(denoiser.self_ensemble(x)), atol=1e-5
+    )
+    assert not torch.allclose(twice.pictures[0], once.pictures[0], atol=1e-3)
+    twice.loss.backward()
+    assert all(weight.grad.isfinite().all() for weight in denoiser.parameters())
+
+
 def codec_gradient(batch, **settings):
     network, loss = zoo.load("compact").train().requires_grad_(), CodecLoss(**settings)
     torch.manual_seed(0)

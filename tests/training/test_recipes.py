@@ -72,7 +72,7 @@ def small_cycle(commands, pictures):
 
 def test_a_cycle_goes_on_after_a_stage_and_only_the_first_moves_the_denoiser(commands, small_cycle):
     recipe = importlib.import_module("train_compact_cycle")
-    arguments = small_cycle + [f"--{name}-steps=2" for name in recipe.STAGES if name != "denoiser"]
+    arguments = small_cycle + [f"--{name}-steps=2" for name in ("tandem", "codec", "noise")]
     recipe.main([*arguments, "--until=tandem"])
     assert commands == ["train", "export"]
     recipe.main([*arguments, "--codec-steps=0"])
@@ -93,10 +93,10 @@ def test_a_cycle_goes_on_after_a_stage_and_only_the_first_moves_the_denoiser(com
 def test_a_denoiser_and_a_codec_that_were_trained_side_by_side_are_joined(small_cycle):
     recipe, join = map(importlib.import_module, ("train_compact_cycle", "train.join_compact"))
     recipe.main([*small_cycle, "--until=tandem", "--tandem-steps=1"])
-    for name in ("codec", "denoiser"):
-        stage = ["--tandem-steps=0", f"--{name}-steps=2", f"--until={name}"]
-        recipe.main([*small_cycle, "--start=out/tandem.safetensors", *stage])
-    paths = ["out/codec.safetensors", "out/denoiser.safetensors"]
+    alone = [*small_cycle, "--start=out/tandem.safetensors", "--tandem-steps=0"]
+    recipe.main([*alone, "--codec-steps=2", "--until=codec"])
+    recipe.main([*alone, "--denoiser-steps=2", "--blend-steps=1", "--until=blend"])
+    paths = ["out/codec.safetensors", "out/blend.safetensors"]
     join.main([*paths, "-o", "both.safetensors"])
 
     start, both = zoo.read("out/tandem.safetensors"), zoo.read("both.safetensors")
@@ -104,10 +104,11 @@ def test_a_denoiser_and_a_codec_that_were_trained_side_by_side_are_joined(small_
     for path, name in zip(paths, moved, strict=True):
         assert both.weights[name].equal(zoo.read(path).weights[name])
         assert not both.weights[name].equal(start.weights[name])
-    losses = [run["config"]["model"]["loss"]["class_path"] for run in both.card.history[-3:]]
-    assert [loss.split(".")[-1] for loss in losses] == ["TandemLoss", "CodecLoss", "DenoiserLoss"]
-    assert both.card.pixels_seen == (1 + 2 + 2) * 2 * 32**2
-    with pytest.raises(SystemExit, match=r"denoiser\.safetensors and .* its denoiser alone"):
+    losses = [run["config"]["model"]["loss"]["class_path"] for run in both.card.history[-4:]]
+    names = [loss.split(".")[-1] for loss in losses]
+    assert names == ["TandemLoss", "CodecLoss", "DenoiserLoss", "DenoiserLoss"]
+    assert both.card.pixels_seen == (1 + 2 + 2 + 1) * 2 * 32**2
+    with pytest.raises(SystemExit, match=r"blend\.safetensors and .* its denoiser alone"):
         join.main([*paths[::-1], "-o", "swapped.safetensors"])
     with pytest.raises(SystemExit, match="of one shape"):
         join.main([paths[0], "compact-1", "-o", "other.safetensors"])
