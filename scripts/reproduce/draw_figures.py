@@ -1,5 +1,6 @@
-"""Draw a figure of the manual, from the Kodak crops.
+"""Draw a figure of the manual.
 
+    scripts/run python scripts/reproduce/draw_figures.py shot $JICD_DATA/sidd
     scripts/run python scripts/reproduce/draw_figures.py curves $JICD_DATA/kodak24 --cache CACHE
     scripts/run python scripts/reproduce/draw_figures.py crops $JICD_DATA/kodak24 --cache runs/cache
     scripts/run python scripts/reproduce/draw_figures.py paper-crops $JICD_DATA/kodak24 \\
@@ -9,6 +10,7 @@ With the cache of an earlier run, only what has changed is measured again.
 """
 
 import argparse
+import base64
 import io
 import sys
 from collections.abc import Sequence
@@ -25,7 +27,7 @@ from jicd.evaluation.plan.planner import make_plan
 from jicd.evaluation.report import tables as report
 from jicd.evaluation.report.crops import strips
 from jicd.evaluation.run.cache import Cache
-from jicd.evaluation.run.runner import Runner
+from jicd.evaluation.run.runner import Job, Runner, Window
 from jicd.evaluation.run.samples import Dataset
 from jicd.evaluation.run.workers import workers
 
@@ -33,6 +35,30 @@ FOLDER = Path(__file__).parents[2] / "docs" / "figures"
 ANCHOR = "ffdnet+avif"
 COMPRESS_FIRST = "avif+ffdnet=1,1.5,2,2.5,3,3.5,4,5,6,7,8"  # As in eval-compress-first.yaml.
 CROPPED = {"kodim05": "awgn:15", "kodim19": "awgn:25", "kodim23": "awgn:50"}
+SHOT, SHOT_SIDE = "11_23.png", 256
+
+
+def shot(sidd: Path, cache: Cache, kind: str, checkpoints: Sequence[str]) -> bytes:
+    """A smartphone's shot, its denoised layer and its reference, pixel for pixel."""
+    plan = make_plan(Choices(codec=("compact",), quality=("4",), checkpoint=(*checkpoints,)))
+    runner, window = Runner(Dataset(sidd, "paired"), plan, cache), Window(0, 0, SHOT_SIDE)
+    (series,), sample = plan.series, runner.load(SHOT)
+    (record,) = runner.records([Job(series.name, series.points[0], SHOT, window)]).values()
+    panels = {
+        "The shot": window.png(sample.noisy, sample),
+        "Its denoised layer": base64.b64decode(record["crop"]),
+        "The reference, from many shots": window.png(sample.clean, sample),
+    }
+    gap, heading, dpi = 8, 28, 100
+    width, height = len(panels) * (SHOT_SIDE + gap) + gap, gap + SHOT_SIDE + heading
+    figure = Figure((width / dpi, height / dpi), dpi=dpi)
+    for column, (title, png) in enumerate(panels.items()):
+        left = gap + column * (SHOT_SIDE + gap)
+        figure.figimage(Image.open(io.BytesIO(png)), left, gap)
+        figure.text((left + SHOT_SIDE / 2) / width, 1 - 2 * gap / height, title, ha="center")
+    stream = io.BytesIO()
+    figure.savefig(stream, format=kind)
+    return stream.getvalue()
 
 
 def curves(kodak: Path, cache: Cache, kind: str, checkpoints: Sequence[str]) -> bytes:
@@ -82,6 +108,7 @@ def _crops(kodak: Path, cache: Cache, kind: str, choices: Choices) -> bytes:
 
 
 FIGURES = {
+    "shot": (shot, "shot.png"),
     "curves": (curves, "rate-distortion.svg"),
     "crops": (crops, "crops.png"),
     "paper-crops": (paper_crops, "paper-crops.png"),
@@ -91,7 +118,7 @@ FIGURES = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("figure", choices=FIGURES)
-    parser.add_argument("kodak", type=Path)
+    parser.add_argument("pictures", type=Path)
     parser.add_argument("--cache", type=Path, default=Path("runs/cache"))
     parser.add_argument("--checkpoint", action="append", default=[], help="As in `jicd eval`.")
     parser.add_argument("--jobs", type=int, default=1)
@@ -103,7 +130,7 @@ def main() -> None:
         raise JicdError(f"{output}: a figure's name must end in .svg or .png.")
     with workers(arguments.jobs):
         drawn = draw(
-            arguments.kodak, Cache(arguments.cache), output.suffix[1:], arguments.checkpoint
+            arguments.pictures, Cache(arguments.cache), output.suffix[1:], arguments.checkpoint
         )
     write_bytes(output, drawn, force=True)
 
