@@ -102,10 +102,10 @@ class PlaneEncoder:
         return meet_rate(attempt, request.bpp, layout, self._named("the picture"), overhead, least)
 
     def _most_preview_bytes(self, scene: Scene, request: Request) -> float:
-        """Under a bound in σ, noise that a preview leaves in costs more than in the exact layer."""
+        """Detail near a deep picture's noise costs more in a preview than in the exact layer."""
         is_free = not (self.codec.fixed_rate or self.codec.qualities)
         by_default = request.quality is None and request.bpp is None
-        if not (scene.sigma and request.bound.in_sigmas and is_free and by_default):
+        if not (scene.sigma and request.richest == "exact" and is_free and by_default):
             return math.inf
         return max(_MOST_PREVIEW_BITS * scene.planes.size / 8, _LEAST_PREVIEW_BYTES)
 

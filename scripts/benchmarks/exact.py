@@ -58,13 +58,12 @@ def measure(
     colour: Pixels, errors: list[int], coders: tuple[Encoder, Decoder], tally: Tally
 ) -> None:
     """The base is coded once. Each file is what `jicd.encode` would write, and is decoded."""
-    stripped = coders[0].encode(colour, Request())
-    file = container.unpack(stripped)
+    file = container.unpack(coders[0].encode(colour, Request(keep="exact"))).stripped()
     with tally.timing("base"):
         base = coders[1].decode(file)
     layout = layout_of(file.header)
     tally.pixels += layout.pixels
-    tally.bytes["base"] += len(stripped)
+    tally.bytes["base"] += len(container.pack(file))
 
     with tally.timing("jxl"):
         jxl = imagecodecs.jpegxl_encode(

@@ -150,15 +150,15 @@ def test_a_range_overrules_the_curve_and_the_exact_layer_keeps_the_rest(cells):
     np.testing.assert_array_equal(jicd.decode(data), noisy)
 
 
-def test_under_a_bound_in_sigmas_a_preview_takes_at_most_a_bit_per_sample():
+@pytest.mark.parametrize("max_error", [0, 3, "0.5sigma"])
+def test_before_an_exact_layer_a_preview_takes_at_most_a_bit_per_sample(max_error):
     rng = np.random.default_rng(0)
     blocks = np.kron(rng.uniform(1000, 9000, (24, 24)), np.ones((4, 4)))
     samples = rng.normal(blocks, 20).astype(np.uint16)
-    by_default, asked = (
-        jicd.info(jicd.encode(samples, max_error="0.5sigma", quality=quality))["layers"]["denoised"]
-        for quality in (None, 4)
-    )
-    assert by_default["bpp"] < 1.05 < asked["bpp"]
+    by_default, asked = (jicd.encode(samples, max_error=max_error, quality=q) for q in (None, 4))
+    rates = [jicd.info(data)["layers"]["denoised"]["bpp"] for data in (by_default, asked)]
+    assert rates[0] < 1.05 < rates[1]
+    assert jicd.strip(asked) == jicd.encode(samples)
 
 
 def test_a_rate_counts_the_curve_and_the_mask(cells):
