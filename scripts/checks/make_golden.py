@@ -29,23 +29,21 @@ def cases() -> dict[str, tuple[Pixels, dict[str, Any]]]:
     holed = np.where(sky > 4500, np.nan, sky).astype(np.float32)
     hot = np.rint(rng.normal(-300, 9, (24, 32))).astype(">i2")
     hot[3, 4], hot[20:] = 30000, -9999
-    return {
+    with_alpha = np.dstack([colour, colour[..., 0] & 128])[:24, :40]
+    wide = parse_noise("practical")(strip, rng)
+    found: dict[str, tuple[Pixels, dict[str, Any]]] = {
         "format-2-floats.jicd": (holed, {"codec": "compact-1", "keep": "exact"}),
         "format-2-noisy.jicd": (hot, {"codec": "compact-1", "keep": "noisy", "nodata": -9999}),
         "format-2-stack.jicd": (
             np.stack([sky, sky[::-1]]).astype(np.int32),
             {"codec": "compact-1", "axes": "ZYX", "max_error": "0.5sigma"},
         ),
-        "compact-1-noisy.jicd": (colour, {"keep": "noisy"}),
-        "compact-1-exact.jicd": (
-            np.dstack([colour, colour[..., 0] & 128])[:24, :40],
-            {"keep": "exact"},
-        ),
-        "compact-1-tiles.jicd": (
-            parse_noise("practical")(strip, rng),
-            {"quality": 6.5, "keep": "noisy"},
-        ),
     }
+    for model in ("compact-1", "compact-2"):
+        found[f"{model}-noisy.jicd"] = colour, {"codec": model, "keep": "noisy"}
+        found[f"{model}-exact.jicd"] = with_alpha, {"codec": model, "keep": "exact"}
+        found[f"{model}-tiles.jicd"] = wide, {"codec": model, "quality": 6.5, "keep": "noisy"}
+    return found
 
 
 def pin_the_ladder() -> None:
