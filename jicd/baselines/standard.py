@@ -179,6 +179,8 @@ class Webp(Standard):
 class AvifSettings:
     speed: int = 4
     subsampling: Literal["4:4:4", "4:2:2", "4:2:0"] = "4:4:4"
+    pillow: bool = False
+    """Code 8-bit pictures as Pillow does, in 8 bits of YCbCr, which takes more bytes."""
 
     def __post_init__(self) -> None:
         _check_range("speed", self.speed, 0, 10)
@@ -187,7 +189,7 @@ class AvifSettings:
 class Avif(Standard):
     """libaom, tuned for PSNR. The level is libavif's quality.
 
-    A deep picture is scaled to 10 bits, or to 12 if it has more than 10.
+    A picture is scaled to 10 bits, or to 12 if it has more than 10.
     """
 
     Settings = AvifSettings
@@ -196,14 +198,18 @@ class Avif(Standard):
     levels = (0, 10, 22, 34, 46, 58, 70, 81, 90, 100)
 
     def _libraries(self) -> str:
-        return f"{super()._libraries()}, imagecodecs {imagecodecs.__version__}"
+        way = "8 bits of YCbCr" if self._uses_pillow(depth=8) else "YCgCo"
+        return f"{super()._libraries()}, imagecodecs {imagecodecs.__version__}, {way}"
+
+    def _uses_pillow(self, depth: int) -> bool:
+        return depth == 8 and (self.settings.pillow or not libavif.is_available())
 
     def _check(self, layout: Layout) -> None:
         pass
 
     def _write(self, colour: Pixels, layout: Layout, level: int) -> bytes:
         subsampling = self.settings.subsampling if layout.channels == 3 else "4:0:0"
-        if layout.depth > 8:
+        if not self._uses_pillow(layout.depth):
             depth = _avif_depth(layout)
             scaled = np.rint(colour * (((1 << depth) - 1) / layout.peak))
             return libavif.encode(scaled, depth, level, self.settings.speed, subsampling)
@@ -212,9 +218,10 @@ class Avif(Standard):
         return self._save(colour, layout, **chosen, **fixed)
 
     def _read(self, payload: bytes, layout: Layout) -> Pixels:
-        if layout.depth == 8:
+        if self._uses_pillow(layout.depth):
             return super()._read(payload, layout)
-        room = _narrowest(np.zeros(layout.shape, layout.dtype), layout)  # No other size is decoded.
+        shape = layout.shape if layout.channels == 3 else layout.shape[:2]
+        room = np.zeros(shape, np.uint16)  # No other size is decoded.
         scaled = imagecodecs.avif_decode(payload, numthreads=1, out=room)
         peak = (1 << _avif_depth(layout)) - 1
         return np.rint(np.minimum(scaled, peak) * (layout.peak / peak))

@@ -6,6 +6,7 @@ import pytest
 from PIL import Image
 
 from jicd import JicdError, bd_rate
+from jicd.baselines import libavif
 from jicd.core.codec import Coded, Layout, Options, Target
 from jicd.core.pixels import depth_of
 from jicd.registry import open_codec
@@ -18,7 +19,8 @@ def code(name, pixels, target=Target(), **settings):  # noqa: B008
     codec = open_codec(name, Options(QUICK.get(name, {}) | settings))
     layout = Layout(*pixels.shape, depth_of(pixels), pixels.dtype.name)
     coded = codec.encode(pixels, layout, target)
-    return coded.payload, open_codec(name).decode(coded, layout)
+    decoder = codec if settings.get("pillow") else open_codec(name)
+    return coded.payload, decoder.decode(coded, layout)
 
 
 @pytest.mark.parametrize("channels", [1, 3])
@@ -30,6 +32,27 @@ def test_size_and_psnr_rise_with_quality(name, channels, clean, psnr):
     assert (sizes, qualities) == (sorted(set(sizes)), sorted(set(qualities)))
     assert qualities[0] < 30
     assert qualities[-1] > 37
+
+
+@pytest.mark.parametrize("name", LOSSY)
+def test_no_codec_shifts_the_colours(name, clean):
+    error = code(name, clean, Target(8))[1] - clean.astype(float)
+    assert np.abs(error.mean(axis=(0, 1))).max() < 0.3
+
+
+def test_avif_needs_fewer_bytes_than_pillows(clean, psnr):
+    def curve(**settings):
+        files = [code("avif", clean, Target(quality), **settings) for quality in (2, 4, 6, 8)]
+        return [len(file) for file, _ in files], [psnr(clean, back) for _, back in files]
+
+    assert bd_rate(curve(pillow=True), curve()) < -3
+
+
+def test_without_a_shared_libavif_pillow_codes_8_bits_and_the_version_says_so(clean, monkeypatch):
+    asked, usual = code("avif", clean, pillow=True)[0], open_codec("avif").version
+    monkeypatch.setattr(libavif, "is_available", lambda: False)
+    assert code("avif", clean)[0] == asked
+    assert open_codec("avif").version == usual.replace("YCgCo", "8 bits of YCbCr") != usual
 
 
 @pytest.mark.parametrize(("channels", "bits", "stored"), [(1, 10, 10), (3, 11, 12), (1, 16, 12)])
