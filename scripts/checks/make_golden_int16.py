@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import skimage.data
 import torch
+from PIL import Image
 
 import jicd
 from jicd import registry, zoo
@@ -59,9 +60,11 @@ def packed(codec: CompactCodec, layout: Layout, coded: Coded, noise: bytes) -> b
     return container.pack(container.Container(header, {"denoised": coded.payload, "noisy": noise}))
 
 
-def encoded(codec: CompactCodec, pixels: Pixels, depth: int, quality: float) -> bytes:
+def encoded(
+    codec: CompactCodec, pixels: Pixels, depth: int, quality: float, denoise: float = 1
+) -> bytes:
     layout = Layout(*pixels.shape, depth, pixels.dtype.name)
-    coded = codec.encode(pixels, layout, Target(quality))
+    coded = codec.encode(pixels, layout, Target(quality, denoise=denoise))
     return packed(codec, layout, coded, codec.encode_noise(pixels, coded, layout, None))
 
 
@@ -89,12 +92,14 @@ def main() -> None:
     striped = photograph[60:105, 170:230].copy()
     striped[11:, 13:] = np.resize([(255, 0, 40), (0, 255, 40)], (47, 3))
     strip = np.tile(photograph[100:109, :, 1:2], (1, 3, 1))[:, :1100].astype(np.uint16) * 257
+    dithered = np.array(Image.fromarray(striped[:20, :28]).convert("1").convert("L"))[..., None]
     files = {
         "colour.jicd": encoded(
             codec, parse_noise("awgn:25")(photograph[60:145, 170:270], rng), 8, 4
         ),
         "tiles.jicd": encoded(codec, parse_noise("awgn:5")(strip, rng), 16, 6.5),
         "patterns.jicd": encoded(codec, striped, 8, 4),
+        "plain.jicd": encoded(codec, dithered, 8, 8, denoise=0),
         "forged-fine.jicd": forged(codec, 32.767, 32767),
         "forged-usual.jicd": forged(codec, 4, 8192),
         "forged-coarse.jicd": forged(codec, -32.768, -32768),

@@ -12,10 +12,12 @@ from jicd.coding.decoder import Decoder
 from jicd.coding.encoder import Encoder
 from jicd.compact import fallback, plain
 from jicd.core import container
-from jicd.core.codec import Layout, Options
+from jicd.core.codec import Coded, Layout, Options
+from jicd.core.fields import Reader
 from jicd.core.region import Region
 from jicd.core.request import Request
 from jicd.noise import parse_noise
+from jicd.registry import open_codec
 
 PATCH = np.s_[40:88, 56:104]
 
@@ -100,6 +102,32 @@ def test_dithering_comes_back_as_near_as_from_a_jpeg_of_its_size(grown, clean, p
             break
     assert psnr(whole := decoder.decode(file), pixels) >= psnr(np.array(Image.open(jpeg)), pixels)
     assert np.array_equal(decoder.decode(file, region=Region(5, 6, 7, 8)), whole[6:14, 5:12])
+
+
+def test_on_dithering_each_step_in_quality_takes_little_more_than_its_half_bit(clean, psnr):
+    pixels = np.array(Image.fromarray(clean[:96, :96]).convert("1").convert("L"))
+    files = [jicd.encode(pixels, quality=quality, denoise=0) for quality in range(4, 9)]
+    rates = np.array([8 * len(data) / pixels.size for data in files])
+    decibels = np.array([psnr(jicd.decode(data), pixels) for data in files])
+    assert (np.diff([rates, decibels]) > 0).all()
+    assert decibels[-1] - decibels[0] > 5.5 * (rates[-1] - rates[0])  # An ideal coder gains 6.02.
+
+
+def test_a_region_of_a_plain_coding_in_stages_is_that_of_the_whole():
+    pixels = np.random.default_rng(0).choice(np.uint8([0, 255]), (16, 1100))
+    data = jicd.encode(pixels, quality=8, denoise=0)
+    stages = Reader(container.unpack(data).layer("denoised").removeprefix(plain.MARK))
+    assert stages.sized()
+    assert stages.remaining
+    whole = jicd.decode(data)
+    for x in (3, 1020, 1090):
+        assert np.array_equal(jicd.decode(data, region=(x, 5, 9, 7)), whole[5:12, x : x + 9])
+
+
+@pytest.mark.parametrize(("count", "cause"), [(0, "cut short"), (5, "damaged")])
+def test_a_plain_coding_with_no_stage_or_too_many_is_refused(count, cause):
+    with pytest.raises(JicdError, match=cause):
+        open_codec("compact").decode(Coded(plain.MARK + bytes(count), 4), Layout(8, 8, 3))
 
 
 def test_a_photograph_keeps_its_latent(grown, clean):

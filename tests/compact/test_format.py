@@ -255,6 +255,11 @@ def with_patterns(stream, quality, layout):
 
 
 def denoised(payload, quality, layout):
+    if payload[0] == 0:
+        stream, picture = io.BytesIO(payload[1:]), np.full(layout.shape, 2 ** (layout.depth - 1))
+        while stream.tell() < len(payload) - 1:
+            picture = noisy(stream.read(varint(stream)), picture, layout)
+        return picture
     if payload[0] == 1:
         return with_patterns(io.BytesIO(payload[1:]), quality, layout)
     base, levels = Layer("base"), np.array([0, -2921, -1939, -979, 0, 966, 1939, 2910, 3882]) / 1024
