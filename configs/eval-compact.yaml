@@ -28,10 +28,32 @@ experiments:
     noise: none
     anchor: avif
 
-  - title: Buildings and screenshots
-    data: [$JICD_DATA/urban, $JICD_DATA/screens]
+  - title: Buildings
+    data: $JICD_DATA/urban
     noise: awgn:25
 
-  - title: The noise of Cheng, Xie and Chen (2022)
+  - title: Screenshots
+    data: $JICD_DATA/screens
+    noise: awgn:25
+    set: {avif.pillow: true} # Here 8 bits of YCbCr serve AVIF better.
+
+  # The noise of Cheng, Xie and Chen (2022) grows with the brightness, so FFDNet is told its best σ.
+  - title: sRGB noise, level 1
     data: $JICD_DATA/kodak24
-    noise: [srgb:1, srgb:2, srgb:3, srgb:4]
+    noise: srgb:1
+    set: {ffdnet.sigma: 10}
+
+  - title: sRGB noise, level 2
+    data: $JICD_DATA/kodak24
+    noise: srgb:2
+    set: {ffdnet.sigma: 17}
+
+  - title: sRGB noise, level 3
+    data: $JICD_DATA/kodak24
+    noise: srgb:3
+    set: {ffdnet.sigma: 28}
+
+  - title: sRGB noise, level 4
+    data: $JICD_DATA/kodak24
+    noise: srgb:4
+    set: {ffdnet.sigma: 45}

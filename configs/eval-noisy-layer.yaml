@@ -19,6 +19,7 @@ experiments:
     data: $JICD_DATA/kodak24
     noise: practical
     quality: {avif: [2, 2.5, 3, 3.5, 4, 5, 6]}
+    set: {avif.pillow: true} # Here 8 bits of YCbCr serve AVIF better.
 
   - title: Camera noise
     data: $JICD_DATA/real-noise

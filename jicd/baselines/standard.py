@@ -180,7 +180,7 @@ class AvifSettings:
     speed: int = 4
     subsampling: Literal["4:4:4", "4:2:2", "4:2:0"] = "4:4:4"
     pillow: bool = False
-    """Code 8-bit pictures as Pillow does, in 8 bits of YCbCr, which takes more bytes."""
+    """Code 8-bit pictures as Pillow does, in 8 bits of YCbCr. It mostly takes more bytes."""
 
     def __post_init__(self) -> None:
         _check_range("speed", self.speed, 0, 10)

@@ -42,6 +42,7 @@ from jicd.evaluation.measurements import Measurements
 ROOT = Path(__file__).parents[2]
 REQUEST = re.compile(r"^<!-- curves\n((?:.+\n)+?)-->\n\n?((?:\|.*\n)+|!\[.*\n)?", re.MULTILINE)
 NOT_MEASURED = "–"
+ALWAYS_ABOVE = "Above it at every quality"
 LEAST_OVERLAP = 0.5
 """A BD-rate over less of the two curves' span than this gets a dagger."""
 
@@ -79,7 +80,10 @@ class Curves:
                 if not all(self.path(data, noise, each).exists() for each in (name, anchor)):
                     return NOT_MEASURED
                 runs = [self.read(data, noise, each) for each in (anchor, name)]
-                delta = compare(*(run.curves[0].curve(run.metric(metric)) for run in runs))
+                theirs, ours = (run.curves[0].curve(run.metric(metric)) for run in runs)
+                if min(ours.quality) >= max(theirs.quality):
+                    return ALWAYS_ABOVE
+                delta = compare(theirs, ours)
                 text = f"{delta.bd_rate:+.1f}%".replace("-", "−")
                 return text + " †" * (delta.overlap < LEAST_OVERLAP)
             case ["point", name, *setting]:

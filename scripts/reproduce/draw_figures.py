@@ -1,7 +1,6 @@
-"""Draw a figure of the manual.
+"""Draw a figure of the manual that shows pictures. `curves.py` draws those that show curves.
 
     scripts/run python scripts/reproduce/draw_figures.py shot $JICD_DATA/sidd
-    scripts/run python scripts/reproduce/draw_figures.py curves $JICD_DATA/kodak24 --cache CACHE
     scripts/run python scripts/reproduce/draw_figures.py crops $JICD_DATA/kodak24 --cache runs/cache
     scripts/run python scripts/reproduce/draw_figures.py paper-crops $JICD_DATA/kodak24 \\
         --checkpoint cheng2020=OUT/cheng2020
@@ -14,7 +13,6 @@ import base64
 import io
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -24,7 +22,6 @@ from jicd import JicdError
 from jicd.core.output import write_bytes
 from jicd.evaluation.plan.choices import Choices
 from jicd.evaluation.plan.planner import make_plan
-from jicd.evaluation.report import tables as report
 from jicd.evaluation.report.crops import strips
 from jicd.evaluation.run.cache import Cache
 from jicd.evaluation.run.runner import Job, Runner, Window
@@ -61,18 +58,6 @@ def shot(sidd: Path, cache: Cache, kind: str, checkpoints: Sequence[str]) -> byt
     return stream.getvalue()
 
 
-def curves(kodak: Path, cache: Cache, kind: str, checkpoints: Sequence[str]) -> bytes:
-    """`compact` beside both cascades, at σ = 25."""
-    codecs = ("compact", ANCHOR, "avif+ffdnet", "ffdnet")
-    plan = make_plan(
-        Choices(codec=codecs, anchor=ANCHOR, quality=(COMPRESS_FIRST,), checkpoint=(*checkpoints,))
-    )
-    results = Runner(Dataset(kodak, "awgn:25"), plan, cache).run()
-    print(report.point_table(results).text(), report.bd_table(results).text(), sep="\n\n")
-    plot = replace(results.plot(), title=f"{len(results.pictures)} Kodak pictures, σ = 25")
-    return plot.render("png" if kind == "png" else "svg")
-
-
 def crops(kodak: Path, cache: Cache, kind: str, checkpoints: Sequence[str]) -> bytes:
     """`compact` beside its anchor."""
     choices = Choices(codec=("compact", ANCHOR), anchor=ANCHOR, checkpoint=(*checkpoints,))
@@ -85,6 +70,7 @@ def paper_crops(kodak: Path, cache: Cache, kind: str, checkpoints: Sequence[str]
         codec=("paper", "cheng2020+ffdnet", "avif+ffdnet"),
         anchor="cheng2020+ffdnet",
         quality=(COMPRESS_FIRST,),
+        set=("avif.pillow=true",),
         checkpoint=(*checkpoints,),
     )
     return _crops(kodak, cache, kind, choices)
@@ -109,7 +95,6 @@ def _crops(kodak: Path, cache: Cache, kind: str, choices: Choices) -> bytes:
 
 FIGURES = {
     "shot": (shot, "shot.png"),
-    "curves": (curves, "rate-distortion.svg"),
     "crops": (crops, "crops.png"),
     "paper-crops": (paper_crops, "paper-crops.png"),
 }

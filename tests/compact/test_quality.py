@@ -21,10 +21,10 @@ def pairs_of(folder, every):
     return [(jicd.read_image(p), jicd.read_image(folder / "clean" / p.name)) for p in paths]
 
 
-def test_smartphone_shots_reach_36_db_in_0_15_bpp(data, psnr):
+def test_smartphone_shots_reach_37_db_in_0_15_bpp(data, psnr):
     bpp, decibels = coded(pairs_of(data / "sidd", 2), psnr)
     assert bpp < 0.15
-    assert decibels > 36
+    assert decibels > 37
 
 
 def test_a_cameras_noise_is_removed_better_and_in_fewer_bits_than_by_compact_1(psnr):
@@ -35,8 +35,8 @@ def test_a_cameras_noise_is_removed_better_and_in_fewer_bits_than_by_compact_1(p
     assert new[1] > old[1] + 2
 
 
-@pytest.mark.parametrize(("sigma", "most"), [(15, 3), (50, 8)])
-def test_on_white_noise_it_needs_few_more_bits_than_compact_1(psnr, sigma, most):
+@pytest.mark.parametrize("sigma", [15, 50])
+def test_on_white_noise_it_needs_fewer_bits_than_compact_1(psnr, sigma):
     clean = skimage.data.astronaut()[:256, 100:356]
     pairs = [(jicd.add_noise(clean, f"awgn:{sigma}"), clean)]
     new, old = (
@@ -44,4 +44,4 @@ def test_on_white_noise_it_needs_few_more_bits_than_compact_1(psnr, sigma, most)
         for codec in ("compact", "compact-1")
     )
     assert (np.diff(new) > 0).all()
-    assert jicd.bd_rate(old, new) < most
+    assert jicd.bd_rate(old, new) < -4
