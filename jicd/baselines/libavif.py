@@ -28,7 +28,7 @@ from jicd.errors import JicdError
 _SUBSAMPLINGS = {"4:4:4": 1, "4:2:2": 2, "4:2:0": 3, "4:0:0": 4}
 _RGB = 0
 _YCGCO = 8
-"""The matrix of ITU-T H.273 that is nearest to orthogonal, and so the best for PSNR in RGB."""
+"""In ITU-T H.273. On photographs it gives a higher PSNR in RGB than BT.601 or BT.709."""
 
 
 class _Encoder(Structure):
