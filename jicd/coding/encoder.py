@@ -64,7 +64,11 @@ class Encoder:
 
     @contextmanager
     def encoded(
-        self, stack: Stack, request: Request, metadata: Mapping[str, bytes] | None = None
+        self,
+        stack: Stack,
+        request: Request,
+        metadata: Mapping[str, bytes] | None = None,
+        beside_original: bool = False,
     ) -> Iterator[tuple[Container, list[str]]]:
         """The file, whose layers may lie on disk until the block ends, and notes for the user."""
         if request.richest == "original":
@@ -77,14 +81,15 @@ class Encoder:
         chunks = {**stack.metadata.to_chunks(), **(metadata or {})}
         with memory_to("encode it"):
             self.check(request)
-            if stack.geometry.is_picture:
-                (plane,) = stack.planes()
-                file, notes = PlaneEncoder(self.codec, self.entry).encode(plane, request, chunks)
-                yield file, list(notes)
-            else:
-                planes = PlaneEncoder(self.codec, self.entry, in_stack=True)
+            in_stack = not stack.geometry.is_picture
+            planes = PlaneEncoder(self.codec, self.entry, in_stack, beside_original)
+            if in_stack:
                 with encoded_stack(planes, stack, request, chunks) as result:
                     yield result
+            else:
+                (plane,) = stack.planes()
+                file, notes = planes.encode(plane, request, chunks)
+                yield file, list(notes)
 
 
 def _check_samples(stack: Stack, request: Request) -> None:

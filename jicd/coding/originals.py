@@ -48,7 +48,7 @@ def encoded_with_original(
         if is_free and request.quality is None and request.bpp is None:
             request = replace(request, quality=preview_quality(8 * len(source) / pixels))
 
-        with encoder.encoded(stack, request) as (file, notes):
+        with encoder.encoded(stack, request, beside_original=True) as (file, notes):
             layer = Span.of(first)
             if payload.raster_count:  # Drawings and masks can deflate to less than they code to.
                 original.encode(source, name, chunks, pixels, None, second)

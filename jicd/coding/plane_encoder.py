@@ -32,6 +32,8 @@ class PlaneEncoder:
     entry: Entry
     in_stack: bool = False
     """There a rate that is out of reach is no error, since other planes make up for it."""
+    beside_original: bool = False
+    """The file will hold its input too, so what the denoised layer spoils is not lost."""
 
     def encode(
         self, plane: Plane, request: Request, metadata: Mapping[str, bytes]
@@ -76,9 +78,11 @@ class PlaneEncoder:
         elif request.richest == "exact":
             base = self.codec.decode(coded, layout) if self.codec.reproducible else None
             chunks["exact"] = _exact(colour, base, scene, header, request)
-        notes = scene.notes + coded.notes + (() if request.richest == "exact" else scene.caveats)
+        notes = scene.notes + coded.notes
         if request.richest == "exact":
             notes += _notes_on_bound(colour, chunks["exact"], request, self.in_stack)
+        elif not self.beside_original:
+            notes += scene.caveats
         return Container(replace(header, quality=coded.quality), chunks), notes
 
     def quality(self, request: Request) -> float:

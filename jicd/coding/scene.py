@@ -67,7 +67,7 @@ class Scene:
     """What the picture's noise adds to a quality."""
     notes: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()
-    """Further notes, for a file that has no exact layer."""
+    """Further notes, for a file that has neither an exact layer nor its original."""
     denoise_by_tone: tuple[float, ...] = ()
     """As in `Target`."""
 

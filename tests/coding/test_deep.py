@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -98,6 +99,16 @@ def test_what_a_denoiser_would_spoil_is_noted_unless_it_is_kept(samples, note, r
     assert not any(note in str(each.message) for each in recwarn)
     with pytest.warns(UserWarning, match=note):
         jicd.encode(samples.astype(np.uint16))
+
+
+@pytest.mark.parametrize("shape", [(48, 48), (2, 48, 48)], ids=["picture", "stack"])
+def test_labels_whose_file_is_kept_get_no_warning_that_they_changed(shape, tmp_path, recwarn):
+    labels = (np.indices(shape).sum(axis=0) // 20).astype(np.uint16)
+    tifffile.imwrite(tmp_path / "labels.tif", labels, compression="zlib")
+    jicd.encode_file(tmp_path / "labels.tif", tmp_path / "kept.jicd", keep="original")
+    assert not any("may have changed" in str(each.message) for each in recwarn)
+    with pytest.warns(UserWarning, match="may have changed"):
+        jicd.encode_file(tmp_path / "labels.tif", tmp_path / "denoised.jicd")
 
 
 def test_faint_stars_keep_their_flux_beside_one_a_thousand_times_as_bright():
