@@ -45,8 +45,8 @@ class PlaneEncoder:
         if plane.is_alpha:
             scene = scene_of_alpha(colour, plane.valid)
         else:
-            learned = self.entry.is_learned
-            scene = scene_of(colour, learned, request.value_range, request.nodata, plane.valid)
+            learned, ends = self.entry.is_learned, request.value_range
+            scene = scene_of(colour, learned, ends, request.nodata, plane.valid, self.in_stack)
         header = Header(
             self.entry.number or 0,
             width=pixels.shape[1],
@@ -80,7 +80,7 @@ class PlaneEncoder:
             chunks["exact"] = _exact(colour, base, scene, header, request)
         notes = scene.notes + coded.notes
         if request.richest == "exact":
-            notes += _notes_on_bound(colour, chunks["exact"], request, self.in_stack)
+            notes += _notes_on_bound(colour, chunks["exact"], request)
         elif not self.beside_original:
             notes += scene.caveats
         return Container(replace(header, quality=coded.quality), chunks), notes
@@ -172,9 +172,7 @@ def _exact(
     return general.encode(colour, base, scene.map.mask, bound)
 
 
-def _notes_on_bound(
-    colour: Pixels, payload: bytes, request: Request, in_stack: bool
-) -> tuple[str, ...]:
+def _notes_on_bound(colour: Pixels, payload: bytes, request: Request) -> tuple[str, ...]:
     """A bound in σ that changes no sample saves nothing, which its user would not expect."""
     from jicd.layers.exact.payload import sha256_of, summary
 
@@ -183,8 +181,7 @@ def _notes_on_bound(
         return ()
     if summary(payload).sha256 != sha256_of(colour):
         return ()
-    whose = "some planes have" if in_stack else "it has"
     return (
-        f"{whose} too little noise for {bound.size:g}sigma to change any sample, so all are kept "
+        f"it has too little noise for {bound.size:g}sigma to change any sample, so it is kept "
         "exactly. For a smaller file, give --max-error as a number.",
     )

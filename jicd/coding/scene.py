@@ -89,13 +89,19 @@ def scene_of(
     value_range: tuple[float, float] | None = None,
     nodata: float | None = None,
     valid: Flags | None = None,
+    in_stack: bool = False,
 ) -> Scene:
-    """`colour` is (H, W, 1 or 3), in the machine's byte order."""
+    """`colour` is (H, W, 1 or 3), in the machine's byte order.
+
+    A faint plane of 8 bits gets a curve if it is `in_stack`, where no one range suits all planes.
+    """
     marker = nodata_sample(nodata, colour.dtype)
     plain = sample_types.is_plain(colour.dtype)
     toned = value_range is not None or not plain or (learned and colour.itemsize > 1)
+    faintness = _faintness(colour) if learned and not toned else ()
+    toned |= in_stack and bool(faintness)
     if not toned and marker is None and valid is None:
-        return Scene(colour, SceneMap(), caveats=_faintness(colour) if learned else ())
+        return Scene(colour, SceneMap(), caveats=faintness)
 
     kept = ~np.isfinite(colour) if marker is None else ~np.isfinite(colour) | (colour == marker)
     holes = kept
@@ -194,7 +200,8 @@ def _faintness(colour: Pixels) -> tuple[str, ...]:
     if high - low > _FAINT_SPAN:
         return ()
     means = colour[: 4 * rows, : 4 * columns].reshape(rows, 4, columns, 4).mean(axis=(1, 3))
-    if means.std() < max(values.std() / 2, 0.5):  # Flat, but for its noise.
+    least = 0.5 if low else 0.05  # A mask of zeros and ones is no flat picture.
+    if means.std() < max(values.std() / 2, least):  # Flat, but for its noise.
         return ()
     return (
         f"nearly all its samples lie from {low:.0f} to {high:.0f}, and the denoised layer loses "

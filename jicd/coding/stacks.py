@@ -32,7 +32,7 @@ def encoded_stack(
     (height, width), count = geometry.size, geometry.count
     chunks: dict[str, Data] = {**SPACER, **metadata, "axes": geometry.to_bytes()}
     overhead = HEADER_BYTES + 16 + sum(len(name) + len(data) + 3 for name, data in chunks.items())
-    notes, depth = dict[str, None](), 8
+    notes, depth = dict[str, list[int]](), 8
 
     def share(bpp: float | None, used: int, done: int) -> float | None:
         if bpp is None:
@@ -49,7 +49,9 @@ def encoded_stack(
             file, its_notes = encoder.encode(
                 plane, replace(request, bpp=bpp, noise_bpp=noise_bpp), {}
             )
-            notes, depth = notes | dict.fromkeys(its_notes), max(depth, file.header.depth)
+            depth = max(depth, file.header.depth)
+            for note in its_notes:
+                notes.setdefault(note, []).append(done + 1)
             try:
                 bases.write(sized(container.pack(file.stripped())))
                 seconds.write(b"" if second == "denoised" else sized(file.layer(second)))
@@ -64,7 +66,15 @@ def encoded_stack(
         whole = Container(header, chunks)
         _check_rate(request.bpp, whole.stripped().size, header.pixels, "the stack")
         _check_rate(request.noise_bpp, whole.sizes[second], header.pixels, "its noise")
-        yield whole, list(notes)
+        yield whole, [f"{_named(planes, count)}: {note}" for note, planes in notes.items()]
+
+
+def _named(planes: list[int], count: int) -> str:
+    if len(planes) == count:
+        return "every plane"
+    *first, last = planes if len(planes) <= 5 else [*planes[:4], f"{len(planes) - 4} more"]
+    listed = f"planes {', '.join(map(str, first))} and {last}" if first else f"plane {last}"
+    return f"{listed} of {count}"
 
 
 def _check_rate(bpp: float | None, size: int, pixels: int, what: str) -> None:

@@ -21,12 +21,21 @@ _BIN_EDGES = (0.02, 0.06, *np.arange(1, 8) / 8, 0.94, 0.97, 0.985, 0.995)
 _MEDIAN_TO_SIGMA = 1.4826
 _STRUCTURE = 1.25
 """How far a bin's estimate may exceed the one from fourth differences, which ignore more detail."""
+_SPOTS = 1.8
+"""How far a bin's estimate may exceed the spread among its windows' darkest or brightest samples.
+
+Spots as small as a pixel pass for noise in any filter, but leave the rest of a window quiet.
+"""
+_MOST_SKEWED = 2.5
+"""Noise with a long tail, such as speckle, exceeds that spread by up to this at every level."""
 _SMOOTHEST = 4.0
 """Where the two differ by more at every level, what they see is no noise but a smooth scene."""
 _PATTERN = 0.6
 """If some filter finds less than this share of what differences do, they see a pattern."""
 _MIXED = 0.75
 """A pattern mixes levels in each window, and the noise at its darker samples is lower."""
+_REACH = 4.0
+"""In deviations. A sample further below the first level is dark detail, and may have less noise."""
 _ROUNDING = 0.3
 """The deviation of rounding, in steps between sample values. No noise is taken to be lower."""
 
@@ -52,10 +61,12 @@ class NoiseProfile:
         Between levels it is the geometric mean, so a far and noisy one adds little to a near one.
         """
         levels, sigmas = self.levels, self.least
+        below, reach = np.maximum(levels[0] / 2 - values / 2, 0), sigmas[0] / 2 * _REACH
         found = np.exp(np.interp(values, levels, np.log(sigmas)))
+        found *= np.maximum(reach / np.maximum(below, reach), 1 / 16)
         if not (middle := int((sigmas > 1.25 * sigmas[0]).argmax())):
             return found
-        below = np.maximum(levels[0] / 2 - values / 2, 0) / (levels[middle] / 2 - levels[0] / 2)
+        below /= levels[middle] / 2 - levels[0] / 2
         fall = below * ((sigmas[middle] / sigmas[0]) ** 2 - 1)
         return found * np.sqrt(np.maximum(1 - fall, 0))
 
@@ -75,29 +86,37 @@ def measure(colour: Pixels, missing: Flags | None = None) -> NoiseProfile:
 
     windows = windows / scale - centre / scale
     beside_pattern = _beside_pattern(windows)
-    levels, coarse, fine, counts = _by_level(windows, beside_pattern)
+    levels, coarse, fine, quiet, counts = _by_level(windows, beside_pattern)
     levels, first = np.unique(levels * scale + centre, return_index=True)
     coarse, fine, counts = scale * coarse[first], scale * fine[first], counts[first]
+    quiet = np.maximum(scale * quiet[first], max(unit, floor))
+    quiet *= _SPOTS * np.clip(np.quantile(coarse / quiet, 0.25), 1, _MOST_SKEWED)
     # Noise that is correlated shows less in the finer filter too, but equally at every level.
     fine *= np.clip(np.quantile(coarse / np.maximum(fine, floor), 0.25), 1, _SMOOTHEST)
-    sigmas = np.minimum(coarse, _STRUCTURE * fine)
+    sigmas, has_spots = np.minimum(coarse, _STRUCTURE * fine), coarse > quiet
+    if not has_spots.all():
+        sigmas = _at_most_that_of(~has_spots, levels, sigmas)
     typical = float(np.interp(centre, levels, sigmas))
 
     errors = 1 / np.sqrt(counts)  # Windows overlap, so only about half of them count.
     least = np.minimum(coarse, fine * (1 + errors)) * (1 - 1.5 * errors)
     least *= 1 if beside_pattern is None else _MIXED
-    if (is_noise := coarse <= _STRUCTURE * fine).any():
-        least = np.minimum(least, np.interp(levels, levels[is_noise], least[is_noise]))
+    if (is_noise := (coarse <= _STRUCTURE * fine) & ~has_spots).any():
+        least = _at_most_that_of(is_noise, levels, least)
     else:
-        least = np.full_like(least, least.min())
+        least = np.full_like(least, min(least.min(), quiet.min()))
     sigmas, least = np.maximum(sigmas, floor), np.maximum(least, floor / 2)
     return NoiseProfile(
         levels, sigmas, typical * (typical > floor), least, beside_pattern is not None
     )
 
 
+def _at_most_that_of(trusted: Flags, levels: Floats, sigmas: Floats) -> Floats:
+    return np.minimum(sigmas, np.interp(levels, levels[trusted], sigmas[trusted]))
+
+
 def _by_level(windows: Floats, beside_pattern: Floats | None) -> Floats:
-    """A row each for the levels, their deviations by two filters, and their counts of windows."""
+    """Rows of levels, their deviations by two filters and by `_quiet`, and counts of windows."""
     inner, coarse, fine = _differences(windows)
     means = inner.mean(axis=(1, 2))
     # What is left of a window beside its mean and `coarse`. White noise there is independent of
@@ -108,9 +127,21 @@ def _by_level(windows: Floats, beside_pattern: Floats | None) -> Floats:
     rows = []
     for members in _bins(means):
         flatter = members[activity[members] <= np.median(activity[members])]
-        level = np.median(means[members])
-        rows.append((level, _deviation(coarse[flatter]), _deviation(fine[flatter]), len(flatter)))
+        deviations = _deviation(coarse[flatter]), _deviation(fine[flatter])
+        quiet = _quiet(windows[flatter[_spread(len(flatter), 1024)]])
+        rows.append((np.median(means[members]), *deviations, quiet, len(flatter)))
     return np.array(rows).T
+
+
+def _quiet(windows: Floats) -> float:
+    """The deviation that the darkest or brightest two fifths of each window show, if that is less.
+
+    In Gaussian noise, their ends lie 1.3 deviations apart.
+    """
+    ordered = np.sort(windows.reshape(len(windows), -1))
+    first, last = ordered.shape[1] // 20, 2 * ordered.shape[1] // 5
+    dark, bright = ordered[:, last] - ordered[:, first], ordered[:, ~first] - ordered[:, ~last]
+    return float(min(np.median(dark), np.median(bright))) / 1.3
 
 
 def _differences(windows: Floats) -> tuple[Floats, Floats, Floats]:

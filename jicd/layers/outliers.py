@@ -82,7 +82,9 @@ def hot_pixels(colour: Pixels, missing: Flags, noise: NoiseProfile) -> Flags:
         ring = np.array([halves[y + i // 3, x + i % 3, c] for i in range(9) if i != 4])
         low, high = np.fmin.reduce(ring), np.fmax.reduce(ring)
         centre, sigma = halves[y + 1, x + 1, c], noise.sigma(low + high) / 2
-        lone = np.maximum(centre - high, low - centre) / _HOT > sigma
+        # Saturated neighbours have no noise, but a sample just under them has.
+        dead = (low - centre) / _HOT > np.maximum(sigma, noise.sigma(2 * centre) / 2)
+        lone = dead | ((centre - high) / _HOT > sigma)
         hot[y + top, x, c] = lone & (high - low < _QUIET * sigma)
     return hot
 

@@ -7,6 +7,7 @@ import pytest
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import jicd
 from jicd import JicdError
@@ -111,6 +112,21 @@ def test_labels_whose_file_is_kept_get_no_warning_that_they_changed(shape, tmp_p
         jicd.encode_file(tmp_path / "labels.tif", tmp_path / "denoised.jicd")
 
 
+def test_spots_of_a_pixel_are_not_denoised_away():
+    rng = np.random.default_rng(0)
+    points = (rng.random((128, 128)) < 0.01) * rng.uniform(1000, 6000, (128, 128))
+    truth = 10 + ndimage.gaussian_filter(points, 0.5)
+    decoded = coded(rng.poisson(truth).astype(np.uint16))
+    assert rms(decoded - truth) < truth.std() / 8
+
+
+def test_samples_just_under_saturation_are_no_dead_pixels():
+    mean = np.tile(np.linspace(1000, 5000, 192), (192, 1))
+    pixels = np.minimum(np.random.default_rng(0).normal(mean, 2 * np.sqrt(mean)), 4095)
+    with warnings.catch_warnings(action="error"):
+        jicd.encode(pixels.astype(np.uint16))
+
+
 def test_faint_stars_keep_their_flux_beside_one_a_thousand_times_as_bright():
     rng, (y, x) = np.random.default_rng(0), np.mgrid[:96, :96]
     centres = [(row, column) for row in range(12, 96, 24) for column in range(12, 96, 24)]
@@ -207,6 +223,40 @@ def test_a_faint_8_bit_picture_gets_a_note_whose_range_saves_it(recwarn):
     jicd.encode(counts, keep="exact")
     jicd.encode(rng.poisson(5, (64, 64)).astype(np.uint8))
     assert not any("--range" in str(each.message) for each in recwarn)
+
+
+def test_an_8_bit_mask_of_zeros_and_ones_is_not_erased_in_silence():
+    mask = (np.hypot(*np.mgrid[-32:32, -32:32]) < 12).astype(np.uint8)
+    with pytest.warns(UserWarning, match="Give --range 0,1"):
+        jicd.encode(mask)
+    with pytest.warns(UserWarning, match="Labels and sparse counts"):
+        decoded = coded(np.stack([mask, mask]), axes="ZYX")
+    assert (decoded == mask).mean() > 0.99
+
+
+def test_a_faint_plane_of_an_8_bit_stack_is_stretched_beside_a_bright_one():
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[:64, :64]
+    truth = np.multiply.outer([20, 1], 5 + 4 * np.sin(x / 5) * np.cos(y / 4))
+    with warnings.catch_warnings(action="error"):
+        decoded = coded(rng.poisson(truth).astype(np.uint8), axes="CYX")
+    for plane, scene in zip(decoded, truth, strict=True):
+        assert rms(plane - scene) < scene.std() / 3
+
+
+@pytest.mark.parametrize(
+    ("quiet", "named"),
+    [
+        ([1], "plane 2 of 8: "),
+        ([0, 2], "planes 1 and 3 of 8: "),
+        (range(7), "planes 1, 2, 3, 4 and 3 more of 8: "),
+        (range(8), "every plane: "),
+    ],
+)
+def test_a_note_on_a_stack_names_its_planes(quiet, named):
+    sigmas = np.where(np.isin(range(8), quiet), 1, 30)[:, None, None]
+    stack = np.random.default_rng(0).normal(1000, sigmas, (8, 32, 32)).astype(np.uint16)
+    with pytest.warns(UserWarning, match=f"{named}it has too little noise"):
+        jicd.encode(stack, "spiht", axes="ZYX", max_error="0.5sigma")
 
 
 def test_a_bound_in_sigma_that_changes_nothing_says_so(cells):

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
+from scipy import ndimage
 
 import jicd
 from jicd import JicdError
@@ -115,6 +116,20 @@ def test_fine_detail_does_not_widen_a_bound_in_sigmas(name):
     moved = np.abs(jicd.decode(jicd.encode(pixels, "spiht", max_error="0.5sigma")) - pixels)
     in_sigmas = (moved / np.sqrt(truth))[truth < 30000 if name == "column" else ...]
     assert 0.35 < in_sigmas.max() < 0.65
+
+
+@pytest.mark.parametrize(
+    ("width", "share", "background", "sign"),
+    [(0.5, 0.003, 10, 1), (0.5, 0.03, 10, 1), (0.6, 0.005, 3000, -1)],
+    ids=["sharp", "dense", "dark"],
+)
+def test_spots_of_a_pixel_do_not_widen_a_bound_in_sigmas(width, share, background, sign):
+    rng = np.random.default_rng(0)
+    points = (rng.random((192, 192)) < share) * rng.uniform(1000, 6000, (192, 192))
+    truth = np.maximum(background + sign * ndimage.gaussian_filter(points, width), 10)
+    pixels = (4 * rng.poisson(truth)).astype("f4")
+    moved = np.abs(jicd.decode(jicd.encode(pixels, "spiht", max_error="0.5sigma")) - pixels)
+    assert 0.3 < (moved / 4 / np.sqrt(truth)).max() < 0.75
 
 
 def test_lone_points_are_no_noise():
