@@ -1,6 +1,7 @@
 """Running a command on one file or many: past bad files, and with every file accounted for."""
 
 import contextlib
+import hashlib
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -19,8 +20,12 @@ from jicd.errors import JicdError, about, memory_to
 T = TypeVar("T")
 
 
+@dataclass
 class AlreadyThere(Exception):
     """An output exists, and the user asked to pass over such."""
+
+    target: PathLike
+    is_doubted: bool
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ class Batch:
         self,
         work: Callable[[Job], str | None],
         done: str,
-        doubts: Callable[[Job], Iterable[str]] = lambda job: (),
+        doubts: Callable[[Job], Sequence[str]] = lambda job: (),
     ) -> None:
         """`work` may return a line to print. `done` is the verb of the summary.
 
@@ -64,8 +69,8 @@ class Batch:
             if job.refusal:
                 raise JicdError(f"{job.source}: {job.refusal}")
             if self._is_there(job):
-                print_notes(job.target, doubts(job))
-                raise AlreadyThere(job.target)
+                print_notes(job.target, found := doubts(job))
+                raise AlreadyThere(job.target, bool(found))
             with _folder_for(job.target), about(job.source, unless=job.target):
                 check_writable(job.target, self.force)
                 with guarded("work on it"):
@@ -96,11 +101,13 @@ def doubts_about(job: Job, layer: str) -> list[str]:
     try:
         with container.open_file(job.target, unchecked=container.LAYERS) as file:
             data = file.layer_data(layer)
-            size = original.summary(data).size if layer == "original" else None
+            kept = original.summary(data).sha256 if layer == "original" else None
     except (JicdError, OSError):
         return [f"is there already, but has no sound '{layer}' layer of {job.source}."]
-    if size is not None and os.path.isfile(job.source) and os.path.getsize(job.source) != size:
-        return [f"is there already, but holds another original than {job.source}."]
+    if kept is not None and os.path.isfile(job.source):
+        with about(job.source), guarded("read it"), open(job.source, "rb") as source:
+            if hashlib.file_digest(source, "sha256").hexdigest() != kept:
+                return [f"is there already, but holds another original than {job.source}."]
     return []
 
 
@@ -140,14 +147,14 @@ def for_each(
     if list_skipped:
         for path, why in inputs.others:
             print_notes(path, [f"skipped: {why}."])
-    failed = there = 0
+    failed = there = doubted = 0
     for item in track(items, len(items)) if inputs.many else items:
         try:
             work(item)
         except AlreadyThere as output:
-            there += 1
+            there, doubted = there + 1, doubted + output.is_doubted
             if list_skipped or not inputs.many:
-                print_notes(str(output), ["skipped: it is there already."])
+                print_notes(output.target, ["skipped: it is there already."])
         except JicdError as error:
             if not inputs.many:
                 raise
@@ -155,7 +162,8 @@ def for_each(
             print(f"jicd: {error}", file=sys.stderr)
 
     parts = [f"{len(items) - failed - there} of {len(items)} files {done}"]
-    parts += [f"{there} already there"] * bool(there) + [f"{failed} failed"] * bool(failed)
+    doubt = f" ({doubted} not as asked: see above)" * bool(doubted)
+    parts += [f"{there} already there{doubt}"] * bool(there) + [f"{failed} failed"] * bool(failed)
     if others := len(inputs.others):
         hint = "" if list_skipped else " (see --list-skipped)"
         parts.append(f"{others} other file{'s' * (others > 1)} skipped{hint}")

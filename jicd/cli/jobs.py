@@ -4,7 +4,7 @@ import functools
 import os
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,13 +52,17 @@ def jobs_for(
         raise JicdError(f"{output}: is a file, and a folder is needed.")
     is_folder = os.path.isdir(output) or destination.endswith(("/", os.sep))
     if not is_folder and output.suffix.lower() in (suffix, ".jicd"):
-        raise JicdError(f"{output}: names one file, and several inputs need a folder.")
+        some = ", ".join(str(each.path) for each in inputs.found[:2])
+        more = ", …" * (len(inputs.found) > 2)
+        raise JicdError(
+            f"{output}: names one file, and several inputs need a folder. They are {some}{more}."
+        )
 
     tells_case = functools.cache(tells_case_apart)
     taken: dict[str, list[Job]] = defaultdict(list)
     jobs = []
-    for each, stem in zip(inputs.found, _stems([each.name for each in inputs.found]), strict=True):
-        target = output / f"{stem}{ending(each, stem) if ending else suffix}"
+    for each, name in zip(inputs.found, _names(inputs.found, suffix, ending), strict=True):
+        target = output / name
         for other in taken[_folded(target)]:
             if other.target == target or not tells_case(target.parent):
                 raise JicdError(
@@ -93,6 +97,17 @@ def _picture_suffix(file: container.Container) -> str:
         return ".tif"
     counts = ("type" not in plane.chunks or "whole" in plane.chunks for plane in plane_files(file))
     return ".png" if all(counts) else ".tif"
+
+
+def _names(found: Sequence[Input], suffix: str, ending: Ending | None) -> list[str]:
+    """If `a.jicd` would restore `a.jpg`, as `a.jpg.jicd` does, it gives `a.jicd.jpg`."""
+    stems = _stems([each.name for each in found])
+    endings = [ending(*pair) if ending else suffix for pair in zip(found, stems, strict=True)]
+    whole = {_folded(stem) for stem, end in zip(stems, endings, strict=True) if not end}
+    return [
+        f"{each.name if end and _folded(Path(f'{stem}{end}')) in whole else stem}{end}"
+        for each, stem, end in zip(found, stems, endings, strict=True)
+    ]
 
 
 def _stems(names: list[Path]) -> list[Path]:

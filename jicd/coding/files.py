@@ -66,6 +66,8 @@ def encode_file(
                 f"it grew from {len(given):,} to {size:,} bytes. --keep original gives the file "
                 "itself back, and makes a JPEG smaller."
             )
+        if names.names_a_format(suffix := Path(target).suffix):
+            notes.append(f"its output is a .jicd file, though the name ends in {suffix}.")
         return Written(size, file.header.pixels, tuple(notes), len(given) if keeps_file else None)
 
 

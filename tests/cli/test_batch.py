@@ -85,6 +85,43 @@ def test_an_output_that_cannot_be_this_inputs_is_not_passed_over_in_silence(cli,
     assert "another original" in notes[1]
 
 
+def test_an_edit_that_keeps_an_originals_size_is_noticed_and_counted(cli, shots):
+    shots("a.bmp", "b.bmp")
+    command = ("encode", "shots", "-o", "out", *QUICK, "--keep", "original", "--skip-existing")
+    cli(*command)
+    *rest, last = Path("shots/a.bmp").read_bytes()
+    Path("shots/a.bmp").write_bytes(bytes([*rest, last ^ 1]))
+    note, summary = cli(*command).err.splitlines()
+    assert note.endswith("holds another original than shots/a.bmp.")
+    assert summary == "0 of 2 files encoded; 2 already there (1 not as asked: see above)."
+
+
+def test_an_archive_that_holds_one_name_twice_restores_both(cli, shots):
+    command = ("encode", "shots", "-o", "out", *QUICK, "--keep", "original", "--skip-existing")
+    shots("a.bmp")
+    cli(*command)
+    first = Path("shots/a.bmp").read_bytes()
+    shots("a.png", "a.bmp")
+    cli(*command)
+    assert cli("decode", "out", "-o", "back").status == 0
+    assert {name: Path("back", name).read_bytes() for name in names("back")} == {
+        "a.jicd.bmp": first,
+        **{name: Path("shots", name).read_bytes() for name in ("a.bmp", "a.png")},
+    }
+
+
+def test_a_stray_word_is_named_among_the_inputs(cli, shots):
+    shots("a.png")
+    finished = cli("encode", "shots/a.png", "-o", "a.jicd", "--max-error", "0.5", "sigma")
+    assert (finished.status, finished.err[-29:]) == (1, "They are shots/a.png, sigma.\n")
+
+
+def test_an_output_with_a_pictures_extension_gets_a_note(cli, shots):
+    shots("a.png")
+    assert "is a .jicd file, though" in cli("encode", "shots/a.png", "-o", "a.tif", *QUICK).err
+    assert not cli("encode", "shots/a.png", "-o", "a.bin", *QUICK).err
+
+
 @pytest.mark.parametrize(("flags", "status"), [((), 1), (("--skip-existing",), 0)])
 def test_an_output_that_another_run_makes_meanwhile_is_kept(cli, shots, monkeypatch, flags, status):
     def write(file, stream):
