@@ -39,6 +39,8 @@ def train(name: str, start: object, options: argparse.Namespace, passed_on: Sequ
     if steps := getattr(options, f"{name}_steps"):
         decay = [round(DECAY_FROM * steps), steps]
         arguments += [f"--trainer.max_steps={steps}", f"--model.optimisation.decay={decay}"]
+    if options.no_trellis and name in ("tandem", "codec"):
+        arguments += ["--model.loss.trellis=false"]
     stages.fit(run, *arguments, *passed_on, on_cpu=options.cpu)
     stages.export(run, weights)
     return weights
@@ -60,6 +62,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--start", default="compact", help="a shipped model or a checkpoint")
     parser.add_argument("--until", choices=STAGES, help="stop after this stage")
     parser.add_argument("--cpu", action="store_true", help="train by train_on_cpu.py")
+    parser.add_argument(
+        "--no-trellis", action="store_true", help="round the base latent, which is quicker on a GPU"
+    )
     for name in STAGES:
         parser.add_argument(f"--{name}-steps", type=int, help="in place of its config's; 0 skips")
     parser.set_defaults(denoiser_steps=0, blend_steps=0)

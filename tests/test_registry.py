@@ -76,6 +76,7 @@ def test_an_architecture_that_the_user_names_is_imported(module):
     ("name", "message"),
     [
         ("absent:Net", "absent:Net: there is no module 'absent'"),
+        ("mine.py:Net", "without .py: mine:Net"),
         ("mine:Nett", r"mine\.py has no 'Nett'"),
         ("mine:WIDTH", "must be a class, not int"),
         ("broken:Net", r"broken:Net: it raised ZeroDivisionError.*\(broken\.py, line 2\)"),

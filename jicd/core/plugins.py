@@ -64,6 +64,8 @@ def _entry_points(groups: tuple[Group, ...]) -> list[importlib.metadata.EntryPoi
 def _resolve(reference: str) -> Any:
     module_name, _, attribute = reference.partition(":")
     package = module_name.partition(".")[0]
+    if module_name.endswith(".py") and os.path.isfile(module_name):
+        raise JicdError(f"{reference}: name the module without .py: {module_name[:-3]}:{attribute}")
     importlib.invalidate_caches()
     if package not in sys.modules and importlib.util.find_spec(package) is None:
         if not (os.path.isfile(f"{package}.py") or os.path.isdir(package)):

@@ -32,6 +32,11 @@ class Parser(LightningArgumentParser):
     def explain(self, error: ArgumentError) -> JicdError:
         message = " ".join(str(error).split())
         if found := _UNKNOWN.search(message):
+            if found[1] in _loss_keys():
+                return JicdError(
+                    f"'{found[1]}' does not fit here: it is a key of `model.loss`, and only of "
+                    "some losses. `jicd train fit --model.loss.help CLASS` lists a loss's keys."
+                )
             return _unknown_key(found[1], [*self._keys(), *_loss_keys()])
         message = re.sub(r"\b(fit|validate)\.(?=\w)", "--", message)
         message = re.sub(r'Parser key "([\w.]+)"|<class \'(\w+)\'>', r"\1\2", message)

@@ -2,8 +2,8 @@
 
     scripts/run python scripts/checks/reference.py $JICD_DATA/kodak24 --cache runs/cache
 
-Those were measured on the 12 odd-numbered 500×500 Kodak crops, with other draws of the noise.
-The script fails if a difference is over 0.1 dB.
+Those were measured on the 12 odd-numbered 500×500 Kodak crops, with other draws of the noise and
+with Pillow's AVIF. The script fails if a difference is over 0.1 dB.
 """
 
 import argparse
@@ -31,7 +31,8 @@ CASCADE = {
 
 def differences(kodak: Path, sigma: int, cache: Cache) -> tuple[float, float]:
     """Ours minus theirs, in dB: the PSNR of FFDNet alone, and the BD-PSNR of the cascade."""
-    plan = make_plan(Choices(codec=("ffdnet", "ffdnet+avif"), quality=("1,2,3,4,5",)))
+    codecs, settings = ("ffdnet", "ffdnet+avif"), ("avif.pillow=true",)
+    plan = make_plan(Choices(codec=codecs, quality=("1,2,3,4,5",), set=settings))
     results = Runner(Dataset(kodak, f"awgn:{sigma}", only="kodim?[13579].*"), plan, cache).run()
     (alone,) = results["ffdnet"].curve().quality
     cascade = compare(CASCADE[sigma], results["ffdnet+avif"].curve()).bd_quality

@@ -1,4 +1,4 @@
-"""The figures of docs/scientific.md, from the pictures in $JICD_DATA/deep and $JICD_DATA/cases.
+"""The figures of docs/scientific.md, from $JICD_DATA/deep, and $JICD_DATA/cases if it is there.
 
 scripts/run python scripts/checks/scientific.py $JICD_DATA [--figure docs/figures/deep.webp]
 """
@@ -93,7 +93,8 @@ def report_previews(folder: Path) -> NDArray:
 def report_bounds(root: Path) -> None:
     print("\n| Picture | `0.5sigma`, bytes | Rice at a step of σ | Ratio |\n|---|---|---|---|")
     names = ("deep/stars.fits", "deep/cell_on_offset.tif", "deep/speckles.tif", "deep/worms.tif")
-    for name in (*names, "cases/pedestal.tif", "cases/hot_pixel.tif"):
+    cases = ("cases/pedestal.tif", "cases/hot_pixel.tif") * (root / "cases").is_dir()
+    for name in (*names, *cases):
         samples = jicd.read_image(root / name)
         jicd.decode(data := jicd.encode(samples, max_error="0.5sigma"))
         rice = rice_bytes(samples, sigma_of(samples))
@@ -115,8 +116,9 @@ def main() -> None:
     warnings.simplefilter("ignore")
     figure = report_previews(arguments.data / "deep")
     report_bounds(arguments.data)
-    print()
-    report_cases(arguments.data / "cases")
+    if (cases := arguments.data / "cases").is_dir():
+        print()
+        report_cases(cases)
     if arguments.figure:
         Image.fromarray(figure).save(arguments.figure, quality=90)
 

@@ -18,6 +18,7 @@ CONFIGS = Path(__file__).parents[2] / "configs"
         ("--data.root nowhere", "nowhere: no such folder"),
         ("--data.bach_size 2", "Did you mean 'data.batch_size'?"),
         ("--model.loss.lambda 1", "Did you mean 'lmbda'?"),
+        ("--model.loss.trellis false", "only of some losses"),
         ("--model.shape.widht 8", "Did you mean 'width'?"),
         ("--data.crop large", "jicd: data.crop: "),
         ("--data.noise agwn:25", "Did you mean 'awgn'?"),

@@ -90,6 +90,14 @@ def test_a_cycle_goes_on_after_a_stage_and_only_the_first_moves_the_denoiser(com
     assert len({run["config"]["data"]["seed"] for run in last.card.history[-3:]}) == 3
 
 
+def test_a_cycle_without_the_trellis_passes_that_only_to_the_stages_that_take_it(small_cycle):
+    steps = [f"--{name}-steps=1" for name in ("tandem", "denoiser", "codec", "noise")]
+    importlib.import_module("train_compact_cycle").main([*small_cycle, *steps, "--no-trellis"])
+    runs = zoo.read("out/noise.safetensors").card.history[-4:]
+    losses = [run["config"]["model"]["loss"].get("init_args", {}) for run in runs]
+    assert [loss.get("trellis") for loss in losses] == [False, None, False, None]
+
+
 def test_a_denoiser_and_a_codec_that_were_trained_side_by_side_are_joined(small_cycle):
     recipe, join = map(importlib.import_module, ("train_compact_cycle", "train.join_compact"))
     recipe.main([*small_cycle, "--until=tandem", "--tandem-steps=1"])
