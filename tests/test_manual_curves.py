@@ -76,7 +76,7 @@ def test_a_bd_rate_of_curves_that_hardly_overlap_is_marked(manual):
 
 def test_a_curve_wholly_above_its_anchor_has_no_bd_rate(manual):
     manual(measure("first", "half", 0.1, lowest=38.0), measure("second", "whole", 0.2))
-    assert "| −3% | Above it at every quality |" in Path("docs/page.md").read_text()
+    assert "| −3% | No overlap: always higher |" in Path("docs/page.md").read_text()
 
 
 def test_the_check_finds_a_stale_table_and_a_stale_plot(manual):

@@ -3,6 +3,7 @@
 scripts/run python scripts/benchmarks/compact.py speed     # needs JICD_WEIGHTS, for FFDNet
 scripts/run python scripts/benchmarks/compact.py large
 scripts/run python scripts/benchmarks/compact.py start-up
+scripts/run python scripts/benchmarks/compact.py operations
 """
 
 import argparse
@@ -112,9 +113,28 @@ def start_up() -> None:
         print(f"{name} takes {seconds[name] / seconds['import torch']:.2f} of import torch")
 
 
+def operations() -> None:
+    """Of convolutions and matrix products. The encoder decodes too, to check its result."""
+    import torch
+    from torch.utils.flop_counter import FlopCounterMode
+
+    x = torch.from_numpy(noisy_photograph()).permute(2, 0, 1)[None] / 255
+    for name in ("compact-2", "compact-1"):
+        model = jicd.load(name)
+        with torch.no_grad(), FlopCounterMode(display=False) as counter:
+            model(x, quality=4)
+        kmacs = {
+            module.rpartition(".base.")[2]: sum(counts.values()) / 2000 / 512**2
+            for module, counts in counter.get_flop_counts().items()
+        }
+        decoder = kmacs["hyperprior"] + kmacs["context"] + kmacs["g_s"]
+        print(f"{name}: {kmacs['Global']:.0f} kMAC a pixel to encode, {decoder:.0f} to decode")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["speed", "large", "start-up"])
+    parser.add_argument("part", choices=["speed", "large", "start-up", "operations"])
     parser.add_argument("--keep", default="denoised", help="the richest layer, for `large`")
     chosen = parser.parse_args()
-    {"speed": speed, "large": lambda: large(chosen.keep), "start-up": start_up}[chosen.part]()
+    parts = {"speed": speed, "start-up": start_up, "operations": operations}
+    parts.get(chosen.part, lambda: large(chosen.keep))()

@@ -42,7 +42,7 @@ from jicd.evaluation.measurements import Measurements
 ROOT = Path(__file__).parents[2]
 REQUEST = re.compile(r"^<!-- curves\n((?:.+\n)+?)-->\n\n?((?:\|.*\n)+|!\[.*\n)?", re.MULTILINE)
 NOT_MEASURED = "–"
-ALWAYS_ABOVE = "Above it at every quality"
+ALWAYS_ABOVE = "No overlap: always higher"
 LEAST_OVERLAP = 0.5
 """A BD-rate over less of the two curves' span than this gets a dagger."""
 
