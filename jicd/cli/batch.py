@@ -1,7 +1,6 @@
 """Running a command on one file or many: past bad files, and with every file accounted for."""
 
 import contextlib
-import hashlib
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,7 +10,6 @@ from typing import TypeVar
 
 from jicd.cli.inputs import Inputs
 from jicd.cli.jobs import Job
-from jicd.core import container
 from jicd.core.files import PathLike, StandardStream, cause_of
 from jicd.core.output import check_writable, clear_leftovers, make_folder
 from jicd.core.progress import track
@@ -92,23 +90,6 @@ class Batch:
         for folder in {Path(os.path.realpath(target)).parent for target in targets}:
             clear_leftovers(folder)
         for_each(self.jobs, resumed, done, self.inputs, self.list_skipped)
-
-
-def doubts_about(job: Job, layer: str) -> list[str]:
-    """Why an output that is passed over cannot be what encoding up to `layer` would have made."""
-    from jicd.layers import original
-
-    try:
-        with container.open_file(job.target, unchecked=container.LAYERS) as file:
-            data = file.layer_data(layer)
-            kept = original.summary(data).sha256 if layer == "original" else None
-    except (JicdError, OSError):
-        return [f"is there already, but has no sound '{layer}' layer of {job.source}."]
-    if kept is not None and os.path.isfile(job.source):
-        with about(job.source), guarded("read it"), open(job.source, "rb") as source:
-            if hashlib.file_digest(source, "sha256").hexdigest() != kept:
-                return [f"is there already, but holds another original than {job.source}."]
-    return []
 
 
 @contextlib.contextmanager

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from jicd.cli.batch import Batch, doubts_about, print_notes
+from jicd.cli.batch import Batch, print_notes
+from jicd.cli.doubts import doubts_about
 from jicd.cli.inputs import STANDARD, coded_files, pictures
 from jicd.cli.jobs import Job, decoded_ending, jobs_for, names_a_folder
 from jicd.cli.options import (
@@ -112,7 +113,7 @@ def encode(
         print_notes(job.source, written.notes)
         return _line(job.target, written)
 
-    batch.run(work, "encoded", lambda job: doubts_about(job, request.richest))
+    batch.run(work, "encoded", lambda job: doubts_about(job, request))
 
 
 @commands.command()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 import jicd
@@ -94,6 +95,28 @@ def test_an_edit_that_keeps_an_originals_size_is_noticed_and_counted(cli, shots)
     note, summary = cli(*command).err.splitlines()
     assert note.endswith("holds another original than shots/a.bmp.")
     assert summary == "0 of 2 files encoded; 2 already there (1 not as asked: see above)."
+
+
+@pytest.mark.parametrize(
+    ("made", "asked", "is_doubted"),
+    [
+        ("20", "0", True),
+        ("3", "2", True),
+        ("0.5sigma", "1", True),
+        ("1", "2sigma", True),
+        ("2", "2", False),
+        ("0", "0.5sigma", False),
+        ("0.1234567sigma", "0.1234567sigma", False),
+    ],
+)
+def test_an_output_with_a_wider_bound_than_was_asked_for_is_noticed(
+    cli, shots, noisy, made, asked, is_doubted
+):
+    shots("a.png")
+    tifffile.imwrite("shots/b.tif", np.stack([noisy[:16, :16, 0]] * 2))
+    command = ("encode", "shots", "-o", "out", *QUICK, "--skip-existing", "--max-error")
+    cli(*command, made)
+    assert cli(*command, asked).err.count(f"with a max error of {made[:6]}") == 2 * is_doubted
 
 
 def test_an_archive_that_holds_one_name_twice_restores_both(cli, shots):
