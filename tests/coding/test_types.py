@@ -132,6 +132,25 @@ def test_spots_of_a_pixel_do_not_widen_a_bound_in_sigmas(width, share, backgroun
     assert 0.3 < (moved / 4 / np.sqrt(truth)).max() < 0.75
 
 
+@pytest.mark.parametrize("dtype", ["i2", "f4"])
+@pytest.mark.parametrize("shape", ["edge", "strip", "most", "ramp"])
+def test_a_bound_in_sigmas_holds_where_noise_varies_with_place_alone(shape, dtype):
+    x = np.tile(np.arange(192), (128, 1))
+    quiet = {"edge": x < 40, "strip": abs(x - 101) < 18, "most": x < 160, "ramp": 1 - x / 191}
+    sigmas = 40 - 35 * quiet[shape]
+    pixels = np.random.default_rng(0).normal(0, sigmas).round(2 * (dtype == "f4")).astype(dtype)
+    moved = np.abs(jicd.decode(jicd.encode(pixels, "spiht", max_error="0.5sigma")) - pixels)
+    assert 0.35 < (moved / sigmas).max() < 0.75
+
+
+def test_padding_is_no_quiet_area():
+    pixels = np.random.default_rng(0).normal(1000, 20, (128, 128)).astype("u2")
+    pixels[:, :60] = 1000
+    decoded = jicd.decode(jicd.encode(pixels, "spiht", max_error="0.5sigma"))
+    moved = np.abs(decoded.astype(int) - pixels)
+    assert moved[abs(pixels - 1000.0) < 20].max() >= 8
+
+
 def test_lone_points_are_no_noise():
     rng = np.random.default_rng(0)
     pixels = np.where(rng.random((128, 128)) < 0.01, rng.integers(50, 3000, (128, 128)), 0)

@@ -13,7 +13,7 @@ from jicd.core.fields import Reader, sized
 from jicd.core.pixels import Pixels
 from jicd.core.request import MaxError
 from jicd.errors import JicdError
-from jicd.layers import noise_profile
+from jicd.layers import noise_profile, quiet_areas
 from jicd.layers.exact import bins as binning
 from jicd.layers.exact.payload import GENERAL_METHOD, read_summary, sha256_of
 from jicd.layers.exact.rounding import rounded
@@ -76,7 +76,8 @@ def _rounded_channel(
 
         def bound(values: noise_profile.Floats) -> noise_profile.Floats:
             if max_error.in_sigmas:
-                return max_error.size * noise.least_sigma(values)
+                quiet = quiet_areas.find(plane[..., 0], kept[..., 0], noise)
+                return max_error.size * np.minimum(noise.least_sigma(values), quiet.sigma(values))
             return np.full(len(values), max_error.size)
 
         samples = rounded(samples, bound, mask.nodata)

@@ -9,7 +9,7 @@ from jicd.core.pixels import Pixels
 from jicd.layers.noise_profile import Floats
 
 Bound = Callable[[Floats], Floats]
-"""How far a sample of each value may move."""
+"""How far a sample of each of these rising values may move."""
 
 _MOST_LEVELS = 1 << 16
 
