@@ -14,14 +14,13 @@ from jicd.core.container import Container, Header
 from jicd.core.pixels import Pixels, peak_of
 from jicd.errors import JicdError
 from jicd.layers import inpainting, noise_profile, outliers
+from jicd.layers.faintness import faint_range
 from jicd.layers.mask import Flags, Mask, is_uniform, nodata_sample
 from jicd.layers.tone import fitting
 from jicd.layers.tone.curve import ToneCurve
 
 _FAINTEST_NOISE = 0.15 / 255
 """Under this share of white, even the finest step is coarse beside the noise."""
-_FAINT_SPAN = 32
-"""Levels of an 8-bit picture. The default quality moves samples by about a tenth of that."""
 
 
 @dataclass(frozen=True)
@@ -98,10 +97,11 @@ def scene_of(
     marker = nodata_sample(nodata, colour.dtype)
     plain = sample_types.is_plain(colour.dtype)
     toned = value_range is not None or not plain or (learned and colour.itemsize > 1)
-    faintness = _faintness(colour) if learned and not toned else ()
-    toned |= in_stack and bool(faintness)
+    faint = faint_range(colour, even_if_flat=in_stack) if learned and not toned else None
+    toned |= in_stack and faint is not None
+    as_it_is = Scene(colour, SceneMap(), caveats=_faintness(*faint) if faint else ())
     if not toned and marker is None and valid is None:
-        return Scene(colour, SceneMap(), caveats=faintness)
+        return as_it_is
 
     kept = ~np.isfinite(colour) if marker is None else ~np.isfinite(colour) | (colour == marker)
     holes = kept
@@ -114,7 +114,7 @@ def scene_of(
         kept, holes = kept | far, holes | far
     mask = Mask.keeping(colour, kept, marker, valid)
 
-    scene = _toned(colour, holes, learned, value_range) if toned else Scene(colour, SceneMap())
+    scene = _toned(colour, holes, learned, value_range) if toned else as_it_is
     holes = holes if scene.hot.kept is None else holes | scene.hot.kept
     planes = scene.planes
     if holes.any():
@@ -190,22 +190,10 @@ def _caveats(noise: noise_profile.NoiseProfile) -> tuple[str, ...]:
     return ()
 
 
-def _faintness(colour: Pixels) -> tuple[str, ...]:
-    """In 8 bits a quality counts against white. A grey picture may be meant to be stretched."""
-    rows, columns = (length // 4 for length in colour.shape[:2])
-    if colour.shape[2] > 1 or min(rows, columns) < 8:
-        return ()
-    values = noise_profile.sample_of(colour)
-    low, high = np.quantile(values, [0.001, 0.999])
-    if high - low > _FAINT_SPAN:
-        return ()
-    means = colour[: 4 * rows, : 4 * columns].reshape(rows, 4, columns, 4).mean(axis=(1, 3))
-    least = 0.5 if low else 0.05  # A mask of zeros and ones is no flat picture.
-    if means.std() < max(values.std() / 2, least):  # Flat, but for its noise.
-        return ()
+def _faintness(low: int, high: int) -> tuple[str, ...]:
     return (
-        f"nearly all its samples lie from {low:.0f} to {high:.0f}, and the denoised layer loses "
-        f"detail of so little contrast. Give --range {values[0]:.0f},{values[-1]:.0f}.",
+        f"nearly all its samples lie from {low} to {high}, and the denoised layer loses "
+        f"detail of so little contrast. Give --range {low},{high}.",
     )
 
 

@@ -225,6 +225,33 @@ def test_a_faint_8_bit_picture_gets_a_note_whose_range_saves_it(recwarn):
     assert not any("--range" in str(each.message) for each in recwarn)
 
 
+def faint_scenes():
+    """Mean counts, whose detail is at the places (16, 16), (16, 48) and so on."""
+    y, x = np.mgrid[:128, :128] % 32 - 16
+    spots, speck = np.exp(-(x**2 + y**2) / 3.4), np.pad(np.full((6, 6), 200), (0, 122))
+    return {"spots": 5 + 14 * spots, "speck": 1 + 10 * spots + speck, "few": 0.2 + 6 * spots}
+
+
+@pytest.mark.filterwarnings("ignore:.*sparse counts")
+@pytest.mark.parametrize("name", list(faint_scenes()))
+def test_sparse_faint_spots_of_8_bits_are_noted_in_a_picture_and_kept_in_a_stack(name):
+    truth = faint_scenes()[name]
+    counts = np.random.default_rng(0).poisson(truth).astype(np.uint8)
+    green = counts[..., None] * np.array([0, 1, 0], np.uint8)
+    for picture, options in ((counts, {}), (green, {}), (counts, {"nodata": 255})):
+        with pytest.warns(UserWarning, match=r"Give --range 0,\d\d\."):
+            jicd.encode(picture, **options)
+    heights = coded(counts[None].repeat(2, 0), axes="ZYX")[0, 16::32, 16::32] - truth.min()
+    assert heights.min() > (truth[16, 16] - truth.min()) / 3
+
+
+def test_a_nearly_empty_page_is_not_faint():
+    page = np.full((256, 256), 255.0)
+    page[100:102, 50:90] = 0
+    with warnings.catch_warnings(action="error"):
+        assert coded(ndimage.gaussian_filter(page, 0.8).round().astype(np.uint8)).min() < 128
+
+
 def test_an_8_bit_mask_of_zeros_and_ones_is_not_erased_in_silence():
     mask = (np.hypot(*np.mgrid[-32:32, -32:32]) < 12).astype(np.uint8)
     with pytest.warns(UserWarning, match="Give --range 0,1"):
