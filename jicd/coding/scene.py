@@ -157,7 +157,7 @@ def _toned(
     ):
         share = fitting.noise_share(peak, values, noise)
         boost = fitting.quality_boost(share) if channels == 1 else 0.0
-        caveats = _caveats(noise) if channels == 1 and noise.has_pattern else ()
+        caveats = _caveats(noise) if channels == 1 else ()
         return Scene(colour, SceneMap(), sigma=noise.typical, boost=boost, caveats=caveats)
     else:
         curve = fitting.fit(values, noise, dtype, channels)

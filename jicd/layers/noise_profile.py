@@ -97,6 +97,8 @@ def measure(colour: Pixels, missing: Flags | None = None) -> NoiseProfile:
     if not has_spots.all():
         sigmas = _at_most_that_of(~has_spots, levels, sigmas)
     typical = float(np.interp(centre, levels, sigmas))
+    if typical > 2 * unit and _are_patches(windows):
+        typical = 0.0
 
     errors = 1 / np.sqrt(counts)  # Windows overlap, so only about half of them count.
     least = np.minimum(coarse, fine * (1 + errors)) * (1 - 1.5 * errors)
@@ -109,6 +111,12 @@ def measure(colour: Pixels, missing: Flags | None = None) -> NoiseProfile:
     return NoiseProfile(
         levels, sigmas, typical * (typical > floor), least, beside_pattern is not None
     )
+
+
+def _are_patches(windows: Floats) -> bool:
+    """Whether most neighbours are equal, as in labels. Noise of several steps would part them."""
+    some = windows[_spread(len(windows), 8192)]
+    return all((np.diff(some, axis=axis) == 0).mean() > 0.55 for axis in (1, 2))
 
 
 def _at_most_that_of(trusted: Flags, levels: Floats, sigmas: Floats) -> Floats:

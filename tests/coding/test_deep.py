@@ -225,6 +225,17 @@ def test_a_faint_8_bit_picture_gets_a_note_whose_range_saves_it(recwarn):
     assert not any("--range" in str(each.message) for each in recwarn)
 
 
+@pytest.mark.parametrize("count", [120, 1000])
+def test_labels_that_fill_a_picture_are_not_taken_for_noise(count):
+    seeds = np.zeros((128, 128), np.uint16)
+    seeds[tuple(np.random.default_rng(0).integers(0, 128, (2, count)))] = np.arange(count) + 1
+    labels = seeds[tuple(ndimage.distance_transform_edt(seeds == 0, return_indices=True)[1])]
+    with pytest.warns(UserWarning, match="Labels and sparse counts"):
+        jicd.encode(labels)
+    with pytest.warns(UserWarning, match="too little noise"):
+        assert np.array_equal(coded(labels, max_error="0.5sigma"), labels)
+
+
 def faint_scenes():
     """Mean counts, whose detail is at the places (16, 16), (16, 48) and so on."""
     y, x = np.mgrid[:128, :128] % 32 - 16
