@@ -83,8 +83,9 @@ class JicdImageFile(ImageFile.ImageFile):
         return self._frame
 
     def seek(self, frame: int) -> None:
-        if self._seek_check(frame):
-            self._frame = frame
+        if not 0 <= frame < self.n_frames:
+            raise EOFError(f"it has no frame {frame}.")
+        self._frame = frame
 
     def load(self) -> Any:
         if self._loaded != self._frame:

@@ -77,6 +77,9 @@ def test_the_planes_of_a_stack_are_frames():
     stack = np.random.default_rng(0).integers(0, 256, (3, 9, 14), np.uint8)
     image = opened(stack, axes="ZYX")
     assert np.array_equal([np.array(frame) for frame in ImageSequence.Iterator(image)], stack)
+    for beyond in (-1, image.n_frames):
+        with pytest.raises(EOFError):
+            image.seek(beyond)
     image.seek(1)
     assert np.array_equal(image, stack[1])
 
