@@ -13,7 +13,7 @@ _BLOCK, _NEIGHBOURHOOD = 8, 5
 _QUIET = 0.7
 """Of the usual noise. That median has an error of about 5%, so chance hardly takes it so low."""
 _LEAST_SHARE = 1 / 16
-"""An area with no noise at all costs the samples of its brightness four bits more, at most."""
+"""A quiet area costs the samples of its brightness four bits more, at most."""
 _REACH = 2.5
 """In deviations: how far from a block's mean its noise takes samples."""
 
@@ -64,12 +64,13 @@ def find(plane: Pixels, missing: Flags, noise: NoiseProfile) -> QuietAreas:
 def _blocks(strip: Pixels, missing: Flags) -> Floats:
     """The least, greatest and mean sample of each block, and the deviation of its noise.
 
-    That is NaN where most of a block is missing or constant, as padding and saturation are.
+    That is NaN where most of a block is missing, or has no noise but that of rounding, as in
+    padding, saturation and holes that were filled smoothly.
     """
     values = np.where(missing, np.nan, strip).astype(np.float64)
     second = np.diff(np.diff(values / 16, 2, axis=0), 2, axis=1)  # No sum of these overflows.
     middle = values[1:-1, 1:-1]
-    usable = np.isfinite(second) & ((middle != values[1:-1, 2:]) | (second != 0))
+    usable = np.isfinite(second) & (second != 0)
 
     def by_block(each: Floats | Flags, how: np.ufunc) -> Floats:
         return np.asarray(how.reduce(each.reshape(_BLOCK, -1, _BLOCK), axis=(0, 2)), np.float64)
@@ -78,4 +79,6 @@ def _blocks(strip: Pixels, missing: Flags) -> Floats:
     counts[counts < _BLOCK**2 / 2] = np.nan
     means = by_block(np.where(usable, middle / _BLOCK**2, 0), np.add) / counts * _BLOCK**2
     sigmas = by_block(np.where(usable, second, 0), np.hypot) / np.sqrt(counts) * (16 / 6)
+    step = np.abs(means) * np.finfo(strip.dtype).eps if strip.dtype.kind == "f" else 1
+    sigmas[sigmas < step / 2] = np.nan
     return np.stack([by_block(middle, np.fmin), by_block(middle, np.fmax), means, sigmas])

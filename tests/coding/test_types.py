@@ -143,12 +143,16 @@ def test_a_bound_in_sigmas_holds_where_noise_varies_with_place_alone(shape, dtyp
     assert 0.35 < (moved / sigmas).max() < 0.75
 
 
-def test_padding_is_no_quiet_area():
-    pixels = np.random.default_rng(0).normal(1000, 20, (128, 128)).astype("u2")
-    pixels[:, :60] = 1000
-    decoded = jicd.decode(jicd.encode(pixels, "spiht", max_error="0.5sigma"))
-    moved = np.abs(decoded.astype(int) - pixels)
-    assert moved[abs(pixels - 1000.0) < 20].max() >= 8
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+@pytest.mark.parametrize("fill", ["constant", "rows", "columns", "ramp"])
+def test_padding_is_no_quiet_area(fill, dtype):
+    pixels = np.random.default_rng(0).normal(1000, 20, (192, 192))
+    ramp = np.add.outer(np.arange(40) * 0.73, np.arange(40) * 0.41) + 980
+    fills = {"constant": 1000, "rows": pixels[40, :40], "columns": pixels[:40, 40:41], "ramp": ramp}
+    pixels[:40, :40] = fills[fill]
+    pixels = pixels.astype(dtype)
+    moved = np.abs(jicd.decode(jicd.encode(pixels, "spiht", max_error="0.5sigma")) - 1.0 * pixels)
+    assert moved[abs(pixels - 1000.0) < 10].max() >= 4
 
 
 def test_lone_points_are_no_noise():
