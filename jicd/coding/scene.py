@@ -14,7 +14,7 @@ from jicd.core.container import Container, Header
 from jicd.core.pixels import Pixels, peak_of
 from jicd.errors import JicdError
 from jicd.layers import inpainting, noise_profile, outliers
-from jicd.layers.faintness import faint_range
+from jicd.layers.faintness import faint_range, suits_a_curve
 from jicd.layers.mask import Flags, Mask, is_uniform, nodata_sample
 from jicd.layers.tone import fitting
 from jicd.layers.tone.curve import ToneCurve
@@ -98,8 +98,8 @@ def scene_of(
     plain = sample_types.is_plain(colour.dtype)
     toned = value_range is not None or not plain or (learned and colour.itemsize > 1)
     faint = faint_range(colour, even_if_flat=in_stack) if learned and not toned else None
-    toned |= in_stack and faint is not None
-    as_it_is = Scene(colour, SceneMap(), caveats=_faintness(*faint) if faint else ())
+    toned |= in_stack and faint is not None and suits_a_curve(colour, faint[1])
+    as_it_is = Scene(colour, SceneMap(), caveats=_faintness(colour, *faint) if faint else ())
     if not toned and marker is None and valid is None:
         return as_it_is
 
@@ -190,10 +190,13 @@ def _caveats(noise: noise_profile.NoiseProfile) -> tuple[str, ...]:
     return ()
 
 
-def _faintness(low: int, high: int) -> tuple[str, ...]:
+def _faintness(colour: Pixels, low: int, high: int) -> tuple[str, ...]:
+    cost = " That clips the few brighter samples, and --keep exact does not." * int(
+        colour.max() > high
+    )
     return (
         f"nearly all its samples lie from {low} to {high}, and the denoised layer loses "
-        f"detail of so little contrast. Give --range {low},{high}.",
+        f"detail of so little contrast. Give --range {low},{high}.{cost}",
     )
 
 

@@ -1,5 +1,6 @@
 """Pictures of over 8 bits, through the tone curve and the default model."""
 
+import io
 import warnings
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import Image
 from scipy import ndimage
 
 import jicd
@@ -256,11 +258,29 @@ def test_sparse_faint_spots_of_8_bits_are_noted_in_a_picture_and_kept_in_a_stack
     assert heights.min() > (truth[16, 16] - truth.min()) / 3
 
 
-def test_a_nearly_empty_page_is_not_faint():
-    page = np.full((256, 256), 255.0)
-    page[100:102, 50:90] = 0
+def scanned_page(paper, ink, grain, shading=0):
+    page = paper + np.tile(np.linspace(0, shading, 192), (192, 1))
+    page[100:102, 50:90] = ink
+    noisy = np.random.default_rng(0).normal(ndimage.gaussian_filter(page, 0.8), grain)
+    Image.fromarray(noisy.round().clip(0, 255).astype(np.uint8)).save(file := io.BytesIO(), "JPEG")
+    return np.array(Image.open(file))
+
+
+@pytest.mark.parametrize(
+    "kind", [(255, 0, 0), (235, 15, 3), (235, 15, 3, 8), (235, 235, 3), (10, 230, 3), (10, 10, 3)]
+)
+def test_the_grain_of_a_nearly_empty_page_is_no_faint_detail(kind):
+    page = scanned_page(*kind)
     with warnings.catch_warnings(action="error"):
-        assert coded(ndimage.gaussian_filter(page, 0.8).round().astype(np.uint8)).min() < 128
+        alone = jicd.encode(page)
+        assert len(jicd.encode(np.stack([page, page]), axes="ZYX")) < 3 * len(alone)
+
+
+def test_bright_marks_on_a_shaded_dark_page_are_not_given_up_for_its_grain():
+    page = scanned_page(10, 230, 3, 12)
+    with pytest.warns(UserWarning, match="That clips the few brighter samples"):
+        decoded = coded(np.stack([page, page]), axes="ZYX")
+    assert rms((decoded[0] - page)[page > 100]) < 20
 
 
 def test_an_8_bit_mask_of_zeros_and_ones_is_not_erased_in_silence():
