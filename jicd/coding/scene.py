@@ -191,9 +191,8 @@ def _caveats(noise: noise_profile.NoiseProfile) -> tuple[str, ...]:
 
 
 def _faintness(colour: Pixels, low: int, high: int) -> tuple[str, ...]:
-    cost = " That clips the few brighter samples, and --keep exact does not." * int(
-        colour.max() > high
-    )
+    clips = colour.max() > high
+    cost = " That clips the few brighter samples, and --keep exact does not." if clips else ""
     return (
         f"nearly all its samples lie from {low} to {high}, and the denoised layer loses "
         f"detail of so little contrast. Give --range {low},{high}.{cost}",

@@ -24,6 +24,8 @@ def faint_range(colour: Pixels, even_if_flat: bool = False) -> tuple[int, int] |
     """
     if min(colour.shape[:2]) < 32:
         return None
+    if colour.shape[2] > 1 and colour.mean() > 2 * _SPAN:  # Spares most photographs the sorting.
+        return None
     values = sample_of(colour)
     low, high = np.quantile(values, [_STRAY, 1 - _STRAY])
     near = values[(values >= low - _SPAN) & (values <= high + _SPAN)]
